@@ -1,0 +1,34 @@
+"""Linear operators: transforms and dictionaries, their algebra, and their norms."""
+
+from .bands import Bands
+from .base import Operator
+from .convolution import Convolution
+from .elementary import DCT, FiniteDifference, Identity
+from .foreign import as_operator
+from .functions import FunctionOperator
+from .lineshapes import gaussian_kernel, laplacian_kernel, lorentzian_kernel
+from .orthonormal import OrthonormalWavelet
+from .stacking import Stack, Union
+from .starlet import Starlet
+from .threads import limit_threads
+from .undecimated import UndecimatedWavelet
+
+__all__ = [
+    "DCT",
+    "Bands",
+    "Convolution",
+    "FiniteDifference",
+    "FunctionOperator",
+    "Identity",
+    "Operator",
+    "OrthonormalWavelet",
+    "Stack",
+    "Starlet",
+    "UndecimatedWavelet",
+    "Union",
+    "as_operator",
+    "gaussian_kernel",
+    "laplacian_kernel",
+    "limit_threads",
+    "lorentzian_kernel",
+]

@@ -1,0 +1,137 @@
+"""The filters of each level of the wavelet transforms, along one axis."""
+
+from functools import lru_cache
+
+import numpy as np
+import pywt
+
+from ._arguments import Array
+from ._filters import Entries, Filter, Tables, extension_filter, outside, tabulate
+from ._interval import edge_rows
+
+
+@lru_cache
+def orthogonal_taps(wavelet: str) -> tuple[Array, Array]:
+    """The low-pass and high-pass taps of an orthogonal PyWavelets family, to be correlated with the signal."""
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise ValueError(f"unknown wavelet {wavelet!r}; give a PyWavelets name: 'haar', 'db2', 'sym4', 'coif1', ...")
+    family = pywt.Wavelet(wavelet)
+    low, high = np.array(family.dec_lo[::-1]), np.array(family.dec_hi[::-1])
+    # Measured, because PyWavelets flags dmey as orthogonal although it is off by 2e-3.
+    even_lags = np.correlate(low, low, "full")[len(low) - 1 :: 2]
+    if np.abs(even_lags - np.eye(len(even_lags))[0]).max() > 1e-9:
+        raise ValueError(f"the filters of {wavelet!r} are not orthogonal; use a haar, db, sym or coif wavelet")
+    return low, high
+
+
+@lru_cache(maxsize=64)
+def undecimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> tuple[Tables, Tables]:
+    """The filters (low, high, low, high, ...) from the finest level on, and their transposes."""
+    taps = [t / np.sqrt(2) for t in orthogonal_taps(wavelet)]
+    filters: list[Filter] = []
+    constant, plain = np.ones(length), range(length)
+    for level, offsets in enumerate(_centring_offsets(*taps, levels)):
+        step = 2**level
+        if boundary == "symmetric":
+            pair, constant = _undecimated_on_interval(taps, offsets, step, constant, plain)
+            plain = pair[0].interior
+        else:
+            pair = [extension_filter(length, t, step, o * step, boundary) for t, o in zip(taps, offsets, strict=True)]
+        filters += pair
+    return tabulate(filters), tabulate([f.transposed() for f in filters])
+
+
+def _centring_offsets(low: Array, high: Array, levels: int) -> list[tuple[int, int]]:
+    """For each level, the tap of each filter to put on the output sample so that the bands line up with the signal."""
+    last = len(low) - 1
+    low_centre, high_centre = np.arange(last + 1) @ low, np.arange(last + 1) @ high**2 / (high @ high)
+    offsets, drift = [], 0.0  # how far the approximation is off centre, in steps of the current level
+    for _ in range(levels):
+        low_offset = int(np.clip(round(low_centre + drift), 0, last))
+        # Tight edge rows exist only if each end gets its share of them: the offsets must add up to about `last`.
+        mirror = last - low_offset
+        offsets.append(
+            (low_offset, int(np.clip(round(high_centre + drift), max(mirror - 1, 0), min(mirror + 1, last))))
+        )
+        drift = (low_centre + drift - low_offset) / 2
+    return offsets
+
+
+def _undecimated_on_interval(
+    taps: list[Array], offsets: tuple[int, int], step: int, constant: Array, plain: range
+) -> tuple[list[Filter], Array]:
+    """One level. Taps `step` apart act on `step` interleaved signals, each of which has its own two ends.
+
+    `plain` is the range of samples that no edge row of the finer levels has written.
+    """
+    length, width = len(constant), len(taps[0])
+    left, right = (max(1, -(-margin // step)) for margin in (plain.start, length - plain.stop))
+    has_interior = length // step >= left + width + right
+    coarser = np.empty(length)
+    edges: list[list[Entries]] = [[], []]
+    for phase in range(min(step, length)):
+        signal = constant[phase::step]
+        kept = range(left, len(signal) - width - right + 1) if has_interior else range(0)
+        pair, coarser[phase::step] = edge_rows(taps, offsets, 1, kept, signal)
+        for band, (rows, columns, weights) in enumerate(pair):
+            edges[band].append(Entries(phase + step * rows, phase + step * columns, weights))
+
+    filters = []
+    for band, offset in enumerate(offsets):
+        interior = range((left + offset) * step, length - (width - 1 + right - offset) * step)
+        interior = interior if has_interior else range(0)
+        filters.append(Filter((length, length), taps[band], step, offset * step, interior, Entries.joined(edges[band])))
+    return filters, coarser
+
+
+@lru_cache(maxsize=64)
+def decimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> tuple[Tables, Tables]:
+    """Four filters a level, from the finest on, and those of the transpose.
+
+    A level is the matrix [[low on even, low on odd], [high on even, high on odd]] on the even and the odd samples.
+    In this polyphase form no filter skips samples.
+    """
+    taps = orthogonal_taps(wavelet)
+    width = len(taps[0])
+    offset = width // 2 - 1  # as in PyWavelets
+    filters: list[Filter] = []
+    constant, plain = np.ones(length), range(length)
+    for _ in range(levels):
+        counts = (length - length // 2, length // 2)
+        if boundary == "symmetric":
+            first, end = max(1, plain.start), min(length - 1, plain.stop)
+        else:
+            first, end = 0, 2 * counts[1]
+        kept = range(first + (first + offset) % 2, end - width + 1, 2)
+        plain = range((kept[0] + offset) // 2, (kept[-1] + offset) // 2 + 1) if kept else range(0)
+        if boundary == "symmetric":
+            edges, constant = edge_rows(taps, (offset, offset), 2, kept, constant)
+        else:
+            edges = _wrapped_rows(taps, offset, plain, length)
+        for band in (0, 1):
+            for parity in (0, 1):
+                part = edges[band].where(edges[band].columns % 2 == parity)
+                first_tap = (offset + parity) % 2
+                shape, shift = (counts[band], counts[parity]), (offset + parity - first_tap) // 2
+                part = part._replace(columns=part.columns // 2)
+                filters.append(Filter(shape, taps[band][first_tap::2], 1, shift, plain, part))
+        length = counts[0]
+    transposes = [filters[4 * level + block].transposed() for level in range(levels) for block in (0, 2, 1, 3)]
+    return tabulate(filters), tabulate(transposes)
+
+
+def _wrapped_rows(taps: tuple[Array, Array], offset: int, interior: range, length: int) -> list[Entries]:
+    """Periodic edge rows. The last sample of an odd length passes to the approximation, so the level is orthogonal."""
+    pairs = length // 2
+    rows = outside(interior, pairs)
+    low, high = (Entries.of_windows(rows, 2 * rows - offset, t) for t in taps)
+    low, high = (entries._replace(columns=entries.columns % (2 * pairs)) for entries in (low, high))
+    if length % 2:
+        low = Entries.joined([low, Entries(np.array([pairs]), np.array([length - 1]), np.ones(1))])
+    return [low, high]
+
+
+def wavelet_band_names(levels: int, ndim: int) -> list[str]:
+    """The coarse band, then the details from the deepest level to the finest, in PyWavelets' order."""
+    kinds = ("detail",) if ndim == 1 else ("horizontal", "vertical", "diagonal")
+    return ["coarse", *(f"{kind} {level}" for level in range(levels, 0, -1) for kind in kinds)]

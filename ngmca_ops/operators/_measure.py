@@ -1,0 +1,78 @@
+"""Norms and frame facts of an operator that is known only by what it does. Every random probe is seeded."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from ._arguments import Array
+
+if TYPE_CHECKING:
+    from .base import Operator
+
+# From a random start, 60 Lanczos steps fall 2% short of the norm with probability under 1e-10 sqrt(size)
+# (Kuczynski and Wozniakowski's bound, 1.648 sqrt(size) exp(-sqrt(0.04) (2 * 60 - 1))).
+_LANCZOS_STEPS = 60
+_MARGIN = 1.021
+
+
+def norm_bound(operator: Operator) -> float:
+    """The largest singular value: exact for a small operator, else an estimate with a margin."""
+    if operator.shape[0] < operator.shape[1]:
+        operator = operator.H
+    rows, columns = operator.shape
+    if columns <= 256 and rows * columns <= 2**20:
+        return float(np.linalg.norm(_finite(operator.todense(), operator), 2))
+
+    vector = np.random.default_rng(0).standard_normal(operator.dims)
+    vector /= np.linalg.norm(vector)
+    previous = np.zeros_like(vector)
+    diagonal: list[float] = []
+    beside = [0.0]
+    for _ in range(_LANCZOS_STEPS):
+        image = _finite(operator.apply_adjoint(operator.apply(vector)), operator)
+        diagonal.append(float(np.vdot(vector, image)))
+        image -= diagonal[-1] * vector + beside[-1] * previous
+        beside.append(float(np.linalg.norm(image)))
+        if beside[-1] <= 1e-12 * abs(diagonal[0]):
+            break
+        previous, vector = vector, image / beside[-1]
+    return _MARGIN * float(np.sqrt(max(eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1], 0.0)))
+
+
+def row_norms(operator: Operator) -> Array:
+    """The norm of each row for a small operator; for a large one, their root mean square in each band."""
+    rows, columns = operator.shape
+    if min(rows, columns) <= 2048 and rows * columns <= 2**22:
+        return np.linalg.norm(_finite(operator.todense(), operator), axis=1).reshape(operator.dimsd)
+
+    # The variance of a coefficient under unit white noise is the squared norm of its row.
+    bands = operator.bands
+    labels = np.broadcast_to(bands.labels, operator.dimsd).ravel()
+    sizes = np.maximum(np.bincount(labels, minlength=len(bands)), 1)
+    probes = int(np.clip(2**16 // sizes.min(), 4, 64))
+    rng = np.random.default_rng(0)
+    energy = np.zeros(rows)
+    for _ in range(probes):
+        energy += _finite(operator.apply(rng.standard_normal(operator.dims)), operator).ravel() ** 2
+    return np.sqrt(np.bincount(labels, energy, len(bands)) / (probes * sizes))[bands.labels]
+
+
+def gram_scale(operator: Operator) -> float | None:
+    """The c for which ``W^T W = c I``, if there is one: only then is a random vector an eigenvector."""
+    if operator.shape[0] < operator.shape[1]:
+        return None
+    probes = np.random.default_rng(0).standard_normal((2, *operator.dims))
+    images = _finite(operator.apply_adjoint(operator.apply(probes)), operator)
+    scale = float(np.vdot(probes, images) / np.vdot(probes, probes))
+    if scale > 0 and np.abs(images - scale * probes).max() <= 1e-10 * scale:
+        return float(f"{scale:.11g}")  # so that 1 is reported as 1
+    return None
+
+
+def _finite(values: Array, operator: Operator) -> Array:
+    if not np.isfinite(values).all():
+        raise ValueError(f"{operator!r} returned NaN or infinite values for a finite input")
+    return values

@@ -1,0 +1,171 @@
+"""Matrices, and operators from pylops and SciPy, as operators of this package."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pylops
+import scipy.sparse
+import scipy.sparse.linalg
+
+from . import _measure
+from ._arguments import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, finite_copy
+from ._printing import Notation
+from .bands import Bands
+from .base import Operator
+
+
+def as_operator(thing: Any, dims: ShapeLike | None = None, dimsd: ShapeLike | None = None) -> Operator:
+    """Return `thing` as an :class:`Operator`.
+
+    The frame facts of a matrix or a foreign operator are measured, to a relative error of 1e-10.
+
+    Parameters
+    ----------
+    thing
+        An :class:`Operator`, a pylops operator, a SciPy ``LinearOperator``, or a dense or sparse matrix (copied).
+    dims, dimsd : int or tuple of int, optional
+        The shapes that the input and the output must have. A flat side is reshaped, so ``dims=(h, w)`` makes a matrix
+        with ``h * w`` columns act on images. One image shape is never turned into another.
+    """
+    if isinstance(thing, Operator):
+        operator = thing
+    elif isinstance(thing, pylops.LinearOperator | scipy.sparse.linalg.LinearOperator):
+        operator = Wrapped(thing)
+    elif is_operator_like(thing) or isinstance(thing, list | tuple) or hasattr(thing, "__array__"):
+        operator = Matrix(thing)
+    else:
+        raise TypeError(
+            f"expected an operator (ngmca_ops, pylops or SciPy) or a matrix, not {type(thing).__name__}; "
+            "for a pair of functions, use FunctionOperator"
+        )
+    shapes = _viewed(operator, operator.dims, dims, "takes"), _viewed(operator, operator.dimsd, dimsd, "gives")
+    return operator if shapes == (operator.dims, operator.dimsd) else Reshaped(operator, *shapes)
+
+
+def is_operator_like(thing: Any) -> bool:
+    kinds = pylops.LinearOperator | scipy.sparse.linalg.LinearOperator | np.ndarray
+    return isinstance(thing, kinds) or scipy.sparse.issparse(thing)
+
+
+def _viewed(operator: Operator, own: Shape, wanted: ShapeLike | None, verb: str) -> Shape:
+    shape = own if wanted is None else as_shape(wanted)
+    if shape != own and (math.prod(shape) != math.prod(own) or min(len(shape), len(own)) > 1):
+        raise ValueError(f"{operator!r} {verb} arrays of shape {own}, but shape {shape} is needed here")
+    return shape
+
+
+def _measure_frame_facts(operator: Operator) -> None:
+    operator.gram_scale, operator.cogram_scale = _measure.gram_scale(operator), _measure.gram_scale(operator.H)
+    operator._cache.clear()  # the adjoint was built before the facts were known
+
+
+class Matrix(Operator):
+    """A dense or sparse matrix."""
+
+    def __init__(self, matrix: Any) -> None:
+        if np.ndim(matrix) != 2 or 0 in np.shape(matrix):
+            raise ValueError(f"a matrix must have two axes, neither empty, but this one has shape {np.shape(matrix)}")
+        if scipy.sparse.issparse(matrix):
+            matrix = scipy.sparse.csr_array(matrix, copy=True)
+            matrix.data = finite_copy(matrix.data, "the matrix")
+        else:
+            matrix = finite_copy(matrix, "the matrix")
+        super().__init__(matrix.shape[1], matrix.shape[0], name="M")
+        self.matrix = matrix
+        self._by_dtype = {FLOAT64: matrix}
+        _measure_frame_facts(self)
+
+    def _matrix_for(self, X: Array) -> Any:
+        if X.dtype not in self._by_dtype:
+            self._by_dtype[FLOAT32] = self.matrix.astype(FLOAT32)
+        return self._by_dtype[X.dtype]
+
+    def _apply(self, X: Array) -> Array:
+        return X @ self._matrix_for(X).T
+
+    def _apply_adjoint(self, C: Array) -> Array:
+        return C @ self._matrix_for(C)
+
+    def _atom_norms(self) -> Array:
+        return np.sqrt((self.matrix**2).sum(axis=1))
+
+    def _adjoint_atom_norms(self) -> Array:
+        return np.sqrt((self.matrix**2).sum(axis=0))
+
+    def __repr__(self) -> str:
+        kind = "sparse matrix" if scipy.sparse.issparse(self.matrix) else "matrix"
+        return f"as_operator(<{self.shape[0]}x{self.shape[1]} {kind}>)"
+
+
+class Wrapped(Operator):
+    """A pylops or SciPy operator, applied to one flat signal at a time."""
+
+    def __init__(self, operator: Any) -> None:
+        rows, columns = operator.shape
+        super().__init__(getattr(operator, "dims", columns), getattr(operator, "dimsd", rows), name="L")
+        self.operator = operator
+        if np.dtype(operator.dtype).kind == "c":
+            raise TypeError(f"{operator!r} is complex; operators must be real")
+        _measure_frame_facts(self)
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        self._map(self.operator.matvec, X, out, "forward map")
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        self._map(self.operator.rmatvec, C, out, "adjoint")
+
+    def _map(self, product: Any, X: Array, out: Array, source: str) -> None:
+        for signal, result in zip(X, out, strict=True):
+            try:
+                flat = product(signal.flatten())
+            except (ValueError, NotImplementedError) as error:
+                raise ValueError(f"the {source} of {self!r} failed: {error}") from error
+            self._store(flat, result.reshape(-1), source)
+
+    def __repr__(self) -> str:
+        return f"as_operator({self.operator!r})"
+
+
+class Reshaped(Operator):
+    """The same matrix, with its input or output seen in another shape."""
+
+    def __init__(self, operator: Operator, dims: Shape, dimsd: Shape) -> None:
+        self.operator = operator
+        bands = operator.bands
+        super().__init__(
+            dims,
+            dimsd,
+            gram_scale=operator.gram_scale,
+            cogram_scale=operator.cogram_scale,
+            bands=Bands(self._reshaped(bands.labels, dimsd), bands.names, bands.coarse),
+        )
+
+    def _reshaped(self, values: Array, dimsd: Shape) -> Array:
+        return np.broadcast_to(values, self.operator.dimsd).reshape(dimsd)
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        self.operator._apply_into(X.reshape(-1, *self.operator.dims), out.reshape(-1, *self.operator.dimsd))
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        self.operator._apply_adjoint_into(C.reshape(-1, *self.operator.dimsd), out.reshape(-1, *self.operator.dims))
+
+    def _build_adjoint(self) -> Operator:
+        return Reshaped(self.operator.H, self.dimsd, self.dims)
+
+    def _norm(self) -> float:
+        return self.operator.norm()
+
+    def _atom_norms(self) -> Array:
+        return self._reshaped(self.operator.atom_norms(), self.dimsd)
+
+    def _leaves(self) -> Iterator[Operator]:
+        return self.operator._leaves()
+
+    def _formula(self, notation: Notation) -> str:
+        formula = self.operator._formula(notation)
+        return f"({formula})" if " " in formula else formula
+
+    def __repr__(self) -> str:
+        return f"as_operator({self.operator!r}, dims={self.dims}, dimsd={self.dimsd})"

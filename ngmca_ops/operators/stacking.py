@@ -1,0 +1,148 @@
+"""Several transforms used as one."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array
+from ._printing import Notation
+from .algebra import Composite
+from .bands import Bands
+from .base import Operator
+from .foreign import as_operator
+
+
+class Stack(Composite):
+    r"""Analysis operators on the same signal: :math:`x \mapsto (W_1 x, W_2 x, \ldots)`.
+
+    If every part gives one or several arrays of the signal's shape, `dimsd` is ``(arrays, *dims)``. Otherwise the
+    outputs are flattened and joined. Each part keeps its bands. A stack of tight frames is tight, with
+    :math:`c = \sum_i c_i`.
+
+    Parameters
+    ----------
+    *operators
+        Anything that :func:`as_operator` takes, all with the same `dims`.
+    """
+
+    def __init__(self, *operators: Any) -> None:
+        self.parts = parts = _on_one_signal(operators, "dims")
+        dims = parts[0].dims
+        self._layered = all(dims in (part.dimsd, part.dimsd[1:]) for part in parts)
+        layer = dims if self._layered else ()
+        ends = list(accumulate((part.shape[0] // math.prod(layer) for part in parts), initial=0))
+        self._slices = [slice(start, stop) for start, stop in pairwise(ends)]
+
+        first_labels = accumulate((len(part.bands) for part in parts), initial=0)
+        bands = Bands(
+            self._join([part.bands.labels + first for part, first in zip(parts, first_labels, strict=False)]),
+            tuple(f"part {k}, {name}" for k, part in enumerate(parts, 1) for name in part.bands.names),
+            tuple(flag for part in parts for flag in part.bands.coarse),
+        )
+        scales = [part.gram_scale for part in parts if part.gram_scale]
+        super().__init__(
+            dims,
+            (ends[-1], *layer),
+            gram_scale=sum(scales) if len(scales) == len(parts) else None,
+            cogram_scale=parts[0].cogram_scale if len(parts) == 1 else None,
+            bands=bands,
+        )
+
+    def split(self, C: Array) -> list[Array]:
+        """The coefficients of each part, in its own shape, from coefficients of shape ``(..., *dimsd)``."""
+        batch = C.shape[: -len(self.dimsd)]
+        if C.shape[len(batch) :] != self.dimsd:
+            raise ValueError(f"expected an array whose last axes have shape {self.dimsd}, but got shape {C.shape}")
+        return [
+            C[(slice(None),) * len(batch) + (place,)].reshape(batch + part.dimsd)
+            for part, place in zip(self.parts, self._slices, strict=True)
+        ]
+
+    def _join(self, values: Sequence[Array]) -> Array:
+        """One array that broadcasts to `dimsd`, from one for each part that broadcasts to that part's."""
+        pairs = list(zip(values, self.parts, strict=True))
+        if not self._layered:
+            return np.concatenate([np.broadcast_to(value, part.dimsd).ravel() for value, part in pairs])
+        layer = np.broadcast_shapes(*(value.shape[-len(part.dims) :] for value, part in pairs))
+        return np.concatenate(
+            [np.broadcast_to(value, (part.shape[0] // part.shape[1], *layer)) for value, part in pairs]
+        )
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        for part, coefficients in zip(self.parts, self.split(out), strict=True):
+            coefficients[...] = part.apply(X)
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        first, *others = self.split(C)
+        self.parts[0].apply_adjoint(first, out)
+        for part, coefficients in zip(self.parts[1:], others, strict=True):
+            out += part.apply_adjoint(coefficients)
+
+    def _build_adjoint(self) -> Operator:
+        return Union(*(part.H for part in self.parts))
+
+    def _norm(self) -> float:
+        return math.hypot(*(part.norm() for part in self.parts))
+
+    def _atom_norms(self) -> Array:
+        return self._join([part.atom_norms() for part in self.parts])
+
+    def _formula(self, notation: Notation) -> str:
+        return notation.blocks((part._formula(notation) for part in self.parts), vertical=True)
+
+    def __repr__(self) -> str:
+        return f"Stack({', '.join(map(repr, self.parts))})"
+
+
+class Union(Composite):
+    r"""A dictionary with the atoms of several: :math:`s = D_1 c_1 + D_2 c_2 + \ldots`.
+
+    Its adjoint is ``Stack(D1.H, D2.H, ...)``, which gives the layout and bands of the coefficients;
+    ``union.H.split(C)`` returns :math:`c_1, c_2, \ldots`.
+
+    Parameters
+    ----------
+    *dictionaries
+        Anything that :func:`as_operator` takes, all with the same `dimsd`. The dictionary of a transform ``W`` is
+        ``W.H``.
+    """
+
+    def __init__(self, *dictionaries: Any) -> None:
+        self.parts = _on_one_signal(dictionaries, "dimsd")
+        self._stack = stack = Stack(*(part.H for part in self.parts))
+        super().__init__(stack.dimsd, stack.dims, gram_scale=stack.cogram_scale, cogram_scale=stack.gram_scale)
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        self._stack._apply_adjoint_into(X, out)
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        self._stack._apply_into(C, out)
+
+    def _build_adjoint(self) -> Operator:
+        return self._stack
+
+    def _norm(self) -> float:
+        return self._stack.norm()
+
+    def _formula(self, notation: Notation) -> str:
+        return notation.blocks((part._formula(notation) for part in self.parts), vertical=False)
+
+    def __repr__(self) -> str:
+        return f"Union({', '.join(map(repr, self.parts))})"
+
+
+def _on_one_signal(things: Sequence[Any], side: str) -> tuple[Operator, ...]:
+    """`things` as operators that agree on `side`, "dims" or "dimsd". Flat foreign ones take the others' shape."""
+    if not things:
+        raise ValueError("give at least one operator")
+    operators = [as_operator(thing) for thing in things]
+    shapes = [getattr(operator, side) for operator in operators]
+    signal = max(shapes, key=len)
+    for thing, shape in zip(things, shapes, strict=True):
+        if shape != signal and (isinstance(thing, Operator) or shape != (math.prod(signal),)):
+            hint = "Stack takes transforms W, and Union takes dictionaries such as W.H"
+            raise ValueError(f"the operators must share one signal shape, but their {side} are {shapes}; {hint}")
+    return tuple(as_operator(operator, **{side: signal}) for operator in operators)

@@ -1,0 +1,80 @@
+"""The starlet, or isotropic undecimated wavelet transform."""
+
+import numpy as np
+
+from . import _kernels
+from ._arguments import Array, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
+from ._filter_banks import wavelet_band_names
+from ._filters import extension_filter, tabulate
+from .bands import Bands
+from .base import Operator
+from .threads import in_parallel
+
+_B3_SPLINE = np.array([1, 4, 6, 4, 1]) / 16
+
+
+class Starlet(Operator):
+    r"""Differences of successive smoothings: :math:`a_j = h_j \star a_{j-1}` and :math:`d_j = a_{j-1} - a_j`.
+
+    Here :math:`a_0 = x`, and :math:`h_j` is the B3 spline :math:`(1, 4, 6, 4, 1) / 16` along each axis, with its taps
+    :math:`2^{j-1}` samples apart. `dimsd` is ``(levels + 1, *shape)``, in the order :math:`a_L, d_L, \ldots, d_1`.
+    The bands add up to the signal. The frame is not tight, so the adjoint is not the inverse.
+
+    Parameters
+    ----------
+    shape : int or (int, int)
+        The shape of one signal.
+    levels : int
+        The number of levels :math:`L`.
+    boundary : {"periodic", "symmetric", "zero"}
+        How the signal continues past its ends.
+    """
+
+    def __init__(self, shape: ShapeLike, levels: int = 3, boundary: str = "periodic") -> None:
+        dims = as_signal_shape(shape)
+        self.levels, self.boundary = as_levels(levels), as_boundary(boundary)
+        bands = Bands.along_first_axis(wavelet_band_names(self.levels, 1), 1 + len(dims), coarse_first=True)
+        super().__init__(dims, (self.levels + 1, *dims), bands=bands)
+        # The spline is symmetric, and so is its matrix under each boundary: the adjoint uses the same filters.
+        self._tables = [
+            tabulate([extension_filter(length, _B3_SPLINE, 2**j, 2 * 2**j, boundary) for j in range(self.levels)])
+            for length in dims
+        ]
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        down, across = self._tables[0][X.dtype], self._tables[-1][X.dtype]
+        images, bands = X.reshape(len(X), -1), out.reshape(*out.shape[:2], -1)
+
+        def job(start: int, stop: int) -> None:
+            line = np.empty(self.dims[-1], X.dtype)
+            _kernels.starlet(down, across, X.ndim == 3, images[start:stop], bands[start:stop], line)
+
+        in_parallel(job, len(X), X.size + out.size)
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        down, across = self._tables[0][C.dtype], self._tables[-1][C.dtype]
+        bands, images = C.reshape(*C.shape[:2], -1), out.reshape(len(out), -1)
+
+        def job(start: int, stop: int) -> None:
+            line, spare = np.empty(self.dims[-1], C.dtype), np.empty(self.shape[1], C.dtype)
+            _kernels.starlet_adjoint(down, across, out.ndim == 3, bands[start:stop], images[start:stop], line, spare)
+
+        in_parallel(job, len(C), C.size + out.size)
+
+    def _norm(self) -> float:
+        # At each frequency the responses of the bands are non-negative and add up to 1.
+        return super()._norm() if self.boundary == "zero" else 1.0
+
+    def _atom_norms(self) -> Array:
+        # The 2-D smoothing is the outer product of the 1-D one, so its inner products are their squares.
+        ndim, smoothing, norms = len(self.dims), np.ones(1), []
+        for level in range(self.levels):
+            if 2**level > 4 * max(self.dims):  # the atoms are all boundary
+                return super()._atom_norms()
+            finer = np.pad(smoothing, 2 * 2**level)
+            smoothing = np.sum([tap * np.roll(finer, (k - 2) * 2**level) for k, tap in enumerate(_B3_SPLINE)], axis=0)
+            norms.append((finer @ finer) ** ndim - 2 * (finer @ smoothing) ** ndim + (smoothing @ smoothing) ** ndim)
+        return np.sqrt([(smoothing @ smoothing) ** ndim, *norms[::-1]])[self.bands.labels]
+
+    def __repr__(self) -> str:
+        return f"Starlet({show_shape(self.dims)}, levels={self.levels}, boundary={self.boundary!r})"
