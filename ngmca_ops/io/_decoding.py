@@ -1,0 +1,56 @@
+"""From the bytes of a file to its text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ngmca_ops._memory import require_memory
+from ngmca_ops.io._errors import ReadError, option
+
+_MEMORY_PER_BYTE = 20  # each cell becomes a Python string before it becomes a number
+_PROBE_BYTES = 4096
+_MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_LINE_END = re.compile("\r*\n|[\r\x0c\u2028\u2029]")
+
+
+def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """Return the text with plain line ends, and a note if its encoding was a guess."""
+    require_memory(_MEMORY_PER_BYTE * path.stat().st_size, f"reading {path} as text")
+    data = path.read_bytes()
+    notes: tuple[str, ...] = ()
+    if encoding := encoding or _evident_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except (UnicodeError, LookupError) as error:
+            raise ReadError(f"it is not {encoding} text ({error}); pass {option('encoding', 'NAME')}") from error
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            # Digits are the same in all single-byte encodings, so a wrong guess can only misspell a label.
+            text = data.decode("cp1252", errors="replace")
+            notes = (f"not UTF-8, so read as Latin-1; if labels look wrong, pass {option('encoding', 'NAME')}",)
+
+    text = _LINE_END.sub("\n", _INVISIBLE.sub("", text.rstrip("\x00")))
+    if _CONTROL.search(text):
+        raise ReadError("it is neither text nor a NumPy, MATLAB, TIFF or ENVI file; export it as CSV")
+    return text, notes
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    probe = data[:_PROBE_BYTES]
+    even_zeros, odd_zeros = probe[::2].count(0), probe[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(probe) / 3:  # in UTF-16, every other byte of a digit is zero
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None

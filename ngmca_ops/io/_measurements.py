@@ -1,0 +1,57 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngmca_ops.io._options import Orientation
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The data in one or several files, and how they were understood.
+
+    Attributes
+    ----------
+    Y : (m, n) or (m, h, w) array
+        One spectrum or image for each measurement. Text gives float64; binary files keep their type.
+    axis : (n,) array or None
+        The position of each sample, in the order of the file.
+    axis_name
+        What the file calls the axis, if anything.
+    labels
+        One name for each measurement, or ``None``.
+    orientation
+        How the file held the measurements: in ``"rows"`` (along its first dimension) or in ``"columns"`` (its last).
+    sources
+        The files that were read.
+    notes
+        What the reader assumed or left out.
+    """
+
+    Y: NDArray
+    axis: NDArray[np.float64] | None = None
+    axis_name: str | None = None
+    labels: tuple[str, ...] | None = None
+    orientation: Orientation = "rows"
+    sources: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Sum up what was read in one line, with the notes, if any, on a second."""
+        count, *shape = self.Y.shape
+        if len(shape) == 2:
+            summary = f"{count} {'image' if count == 1 else 'images'} of {shape[0]} x {shape[1]} pixels"
+        else:
+            place = "one file each" if count == len(self.sources) > 1 else f"in {self.orientation}"
+            summary = f"{count} {'spectrum' if count == 1 else 'spectra'} of {shape[0]} samples, {place}; "
+            if self.axis is None:
+                summary += "no axis"
+            else:
+                name = f" {self.axis_name!r}" if self.axis_name else ""
+                summary += f"axis{name} from {self.axis[0]:g} to {self.axis[-1]:g}"
+        if self.labels:
+            summary += f"; labelled {self.labels[0]!r}" + (f" to {self.labels[-1]!r}" if count > 1 else "")
+        return summary + (f"\nNote: {'; '.join(self.notes)}" if self.notes else "")

@@ -1,0 +1,49 @@
+"""NumPy's .npy and .npz files. Headers are checked first, and pickles are never read."""
+
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ngmca_ops.io._arrays import Shape, check_array, check_loadable, from_array, from_variables
+from ngmca_ops.io._errors import ReadError
+from ngmca_ops.io._measurements import Measurements
+from ngmca_ops.io._options import Options
+
+
+def read_npy(path: Path, options: Options) -> Measurements:
+    with path.open("rb") as file:
+        shape, dtype = _header(file)
+    if options.lazy:
+        check_array(shape, dtype)
+    else:
+        check_loadable(shape, dtype, path)
+    return from_array(np.load(path, mmap_mode="r" if options.lazy else None, allow_pickle=False), options)
+
+
+def read_npz(path: Path, options: Options) -> Measurements:
+    with zipfile.ZipFile(path) as archive:
+        headers = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    headers[member.removesuffix(".npy")] = _header(file)
+        if not headers:
+            raise ReadError("it is a workbook or an archive without NumPy arrays; export the data as CSV")
+
+        def load(name: str) -> NDArray:
+            check_loadable(*headers[name], f"{name} in {path}")
+            with archive.open(f"{name}.npy") as file:
+                return npy.read_array(file, allow_pickle=False)
+
+        shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
+        return from_variables(shapes, load, options)
+
+
+def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype

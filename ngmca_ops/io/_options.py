@@ -1,0 +1,46 @@
+"""What the user has said about a file. ``None`` leaves a choice to the reader."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+from ngmca_ops.io._errors import ReadError, option
+
+Orientation: TypeAlias = Literal["rows", "columns"]
+Margin: TypeAlias = Literal["header", "first-column", "none"]
+Decimal: TypeAlias = Literal[".", ","]
+
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_ORIENTATION_BY_AXIS: dict[str | None, Orientation] = {"header": "rows", "first-column": "columns"}
+_ORIENTATION_BY_LABELS: dict[str | None, Orientation] = {"header": "columns", "first-column": "rows"}
+
+
+@dataclass
+class Options:
+    orientation: Orientation | None = None
+    axis: Margin | None = None
+    labels: Margin | None = None
+    variable: str | None = None
+    delimiter: str | None = None
+    decimal: Decimal | None = None
+    encoding: str | None = None
+    lazy: bool = False
+
+    def __post_init__(self) -> None:
+        for name, kind in (("orientation", Orientation), ("axis", Margin), ("labels", Margin), ("decimal", Decimal)):
+            if (value := getattr(self, name)) not in (None, *get_args(kind)):
+                raise ReadError(f"{value!r} is not a choice; pass {option(name, *get_args(kind))}")
+
+        if self.delimiter is not None:
+            self.delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+            if len(self.delimiter) != 1 or self.delimiter.isalnum() or self.delimiter in '"\r\n.':
+                choices = option("delimiter", "comma", "semicolon", "tab", "space")
+                raise ReadError(f"{self.delimiter!r} cannot part cells; pass one punctuation mark, or {choices}")
+
+        implied = {self.orientation, _ORIENTATION_BY_AXIS.get(self.axis), _ORIENTATION_BY_LABELS.get(self.labels)}
+        implied.discard(None)
+        if len(implied) > 1:
+            raise ReadError(
+                "the options disagree: spectra in rows have their axis in the header and their labels in the first "
+                "column, and spectra in columns the reverse"
+            )
+        self.orientation = next(iter(implied), None)

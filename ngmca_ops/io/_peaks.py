@@ -1,0 +1,67 @@
+"""Peak lists, from which spectra can be simulated."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+from ngmca_ops.io._axes import names_an_axis
+from ngmca_ops.io._cells import Row, split_rows
+from ngmca_ops.io._decoding import read_text
+from ngmca_ops.io._errors import ReadError, reading
+from ngmca_ops.io._labels import unprotect
+from ngmca_ops.io._numbers import find_decimal, parse_either, parse_number
+from ngmca_ops.io._options import Decimal, Options
+
+_NAME = re.compile("compound|name|molecule|species|label", re.IGNORECASE)
+_INTENSITY = re.compile("intens|height|amplitude|area", re.IGNORECASE)
+
+
+def read_peaks(
+    path: str | os.PathLike[str],
+    *,
+    delimiter: str | None = None,
+    decimal: Decimal | None = None,
+    encoding: str | None = None,
+) -> dict[str, list[tuple[float, float]]]:
+    """Read a peak list for :func:`ngmca_ops.datasets.spectra_from_peaks`.
+
+    Each line has a compound's name, a position and an intensity. They come in that order, unless a header such as
+    ``ppm,intensity,compound`` gives another. The options are those of :func:`read`.
+
+    Returns
+    -------
+    dict
+        For each compound, in order of appearance, its ``(position, intensity)`` pairs.
+    """
+    options = Options(delimiter=delimiter, decimal=decimal, encoding=encoding)
+    with reading(Path(path)):
+        rows, delimiter = split_rows(read_text(Path(path), encoding)[0], options)
+        rows = [row for row in rows if not row.is_comment]
+        start = next((index for index, row in enumerate(rows) if _count_numbers(row) >= 2), None)
+        if start is None:
+            raise ReadError("it holds no lines of a name, a position and an intensity")
+        columns = _find_columns(rows[start - 1].cells if start else [])
+        if start and len(rows[start - 1].cells) >= 3 and _count_numbers(rows[start - 1]):
+            start -= 1  # a damaged first peak, not a header
+        decimal = decimal or find_decimal((cell for row in rows[start:] for cell in row.cells), delimiter)
+
+        peaks: dict[str, list[tuple[float, float]]] = {}
+        for row in rows[start:]:
+            name, *cells = (row.cells[column] if column < len(row.cells) else "" for column in columns)
+            position, intensity = (parse_number(cell, decimal) for cell in cells)
+            if not name or position is None or intensity is None or not math.isfinite(position + intensity):
+                raise ReadError(f"line {row.line} should hold a name, a position and an intensity, not {row.cells}")
+            peaks.setdefault(unprotect(name), []).append((position, intensity))
+    return peaks
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(bool(cell) and parse_either(cell) is not None for cell in row.cells)
+
+
+def _find_columns(header: list[str]) -> list[int]:
+    tests = (_NAME.search, lambda cell: names_an_axis(cell) or "position" in cell.lower(), _INTENSITY.search)
+    named = [next((column for column, cell in enumerate(header) if test(cell)), None) for test in tests]
+    unnamed = (column for column in range(3) if column not in named)
+    return [next(unnamed) if column is None else column for column in named]

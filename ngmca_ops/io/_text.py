@@ -1,0 +1,25 @@
+"""Delimited text, step by step."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ngmca_ops.io._cells import split_rows
+from ngmca_ops.io._decoding import read_text
+from ngmca_ops.io._layout import arrange
+from ngmca_ops.io._measurements import Measurements
+from ngmca_ops.io._numbers import find_decimal
+from ngmca_ops.io._options import Options
+from ngmca_ops.io._table import find_table
+
+
+def read_delimited(path: Path, options: Options) -> Measurements:
+    text, notes = read_text(path, options.encoding)
+    rows, delimiter = split_rows(text, options)
+    cells = (cell for row in reversed(rows) if not row.is_comment for cell in row.cells)  # data come last
+    table = find_table(rows, options.decimal or find_decimal(cells, delimiter))
+    found = arrange(table, options)
+    if "".join([found.axis_name or "", *(found.labels or ())]).isascii():
+        notes = ()  # the encoding made no difference
+    return replace(found, Y=np.ascontiguousarray(found.Y), notes=found.notes + notes)
