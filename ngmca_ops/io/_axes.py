@@ -68,7 +68,9 @@ def judge(lines: NDArray) -> Verdict:
     is_even = np.allclose(_steps(line), line[1] - line[0], rtol=1e-3, atol=0)
     if line.size < _TOO_LONG_FOR_CHANCE and not is_even:
         return Verdict.DOUBTFUL if apart else Verdict.DATA
-    return Verdict.AXIS if is_regular(line) and (apart or not is_ordered(neighbour)) else Verdict.DOUBTFUL
+    is_one_of_many = all(map(is_regular, lines[1:3])) and 0.1 < np.ptp(line) / np.ptp(neighbour) < 10
+    stands_out = (apart and not is_one_of_many) or not is_ordered(neighbour)
+    return Verdict.AXIS if is_regular(line) and stands_out else Verdict.DOUBTFUL
 
 
 def _steps(line: NDArray) -> NDArray[np.float64]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from ngmca_ops._memory import require_memory
@@ -18,6 +19,7 @@ _MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_FULL_WIDTH_NUMERAL = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff19]")
 _LINE_END = re.compile("\r*\n|[\r\x0c\u2028\u2029]")
 
 
@@ -35,14 +37,21 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            # Digits are the same in all single-byte encodings, so a wrong guess can only misspell a label.
-            text = data.decode("cp1252", errors="replace")
-            notes = (f"not UTF-8, so read as Latin-1; if labels look wrong, pass {option('encoding', 'NAME')}",)
+            text = _guess(data)
+            notes = (f"guessed the encoding; if labels look wrong, pass {option('encoding', 'NAME')}",)
 
     text = _LINE_END.sub("\n", _INVISIBLE.sub("", text.rstrip("\x00")))
+    text = _FULL_WIDTH_NUMERAL.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     if _CONTROL.search(text):
         raise ReadError("it is neither text nor a NumPy, MATLAB, TIFF or ENVI file; export it as CSV")
     return text, notes
+
+
+def _guess(data: bytes) -> str:
+    """UTF-8 with a few stray bytes, or else Latin-1. Digits are the same in both, so only labels can suffer."""
+    text = data.decode("utf-8", errors="replace")
+    stray, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", errors="ignore"))
+    return text if 2 * stray < beyond_ascii else data.decode("cp1252", errors="replace")
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 from ngmca_ops.io._errors import ReadError, option
 
 Orientation: TypeAlias = Literal["rows", "columns"]
-Margin: TypeAlias = Literal["header", "first-column", "none"]
+Place: TypeAlias = Literal["header", "first-column", "none"]
 Decimal: TypeAlias = Literal[".", ","]
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -17,8 +17,8 @@ _ORIENTATION_BY_LABELS: dict[str | None, Orientation] = {"header": "columns", "f
 @dataclass
 class Options:
     orientation: Orientation | None = None
-    axis: Margin | None = None
-    labels: Margin | None = None
+    axis: Place | None = None
+    labels: Place | None = None
     variable: str | None = None
     delimiter: str | None = None
     decimal: Decimal | None = None
@@ -26,7 +26,7 @@ class Options:
     lazy: bool = False
 
     def __post_init__(self) -> None:
-        for name, kind in (("orientation", Orientation), ("axis", Margin), ("labels", Margin), ("decimal", Decimal)):
+        for name, kind in (("orientation", Orientation), ("axis", Place), ("labels", Place), ("decimal", Decimal)):
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
                 raise ReadError(f"{value!r} is not a choice; pass {option(name, *get_args(kind))}")
 

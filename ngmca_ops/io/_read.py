@@ -12,7 +12,7 @@ from ngmca_ops.io._errors import ReadError, reading
 from ngmca_ops.io._matlab import read_matlab
 from ngmca_ops.io._measurements import Measurements
 from ngmca_ops.io._numpy import read_npy, read_npz
-from ngmca_ops.io._options import Decimal, Margin, Options, Orientation
+from ngmca_ops.io._options import Decimal, Options, Orientation, Place
 from ngmca_ops.io._stack import stack
 from ngmca_ops.io._text import read_delimited
 from ngmca_ops.io._tiff import read_tiff
@@ -38,8 +38,8 @@ def read(
     paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     orientation: Orientation | None = None,
-    axis: Margin | None = None,
-    labels: Margin | None = None,
+    axis: Place | None = None,
+    labels: Place | None = None,
     variable: str | None = None,
     delimiter: str | None = None,
     decimal: Decimal | None = None,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ngmca_ops.io._axes import is_ordered, names_an_axis, names_labels
 from ngmca_ops.io._cells import Row
 from ngmca_ops.io._errors import ReadError, option
-from ngmca_ops.io._labels import unprotect
+from ngmca_ops.io._labels import SUMMARY, unprotect
 from ngmca_ops.io._numbers import parse_either, parse_number
 from ngmca_ops.io._options import Decimal
 
@@ -55,6 +55,11 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
     columns = _find_columns(records)
     start, stop = _find_body(records, columns, decimal)
     body = records[start:stop]
+    notes = [f"left out the text from line {record.line} on" for record in records[stop : stop + 1]]
+    if len(body) > 1 and set(body[0].cells) <= {"-", ""}:
+        body = body[1:]  # a row of units, where there are none
+    if _is_summary(body, columns):
+        notes.append(f"left out line {body.pop().line}, which sums up the others")
 
     header = _find_header(records[:start], columns)
     if header is None and _heads_the_rest(body, columns):
@@ -62,7 +67,11 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
     if header is None:
         header = _commented_header([row for row in rows if row.line < body[0].line], columns)
 
-    table = Table(np.array([[record.numbers[column] for column in columns.values] for record in body], dtype=float))
+    for record in records[:start]:
+        if 2 * record.count > columns.width and header not in (record.cells, ["", *record.cells]):
+            notes.append(f"left out the numbers on line {record.line}, above the table")
+
+    table = Table(_values(body, columns), notes=tuple(notes))
     if columns.labels:
         labels = [[unprotect(_cell(record.cells, column)) for column in columns.labels] for record in body]
         table = replace(table, row_labels=tuple(" ".join(filter(None, cells)) for cells in labels))
@@ -74,9 +83,16 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
             header_numbers=np.array([_header_number(cell, decimal) for cell in cells], dtype=float),
             corner=unprotect(_cell(header, columns.labels[0])) if columns.labels else "",
         )
-    if stop < len(records):
-        table = replace(table, notes=(f"left out the text from line {records[stop].line} on",))
     return table
+
+
+def _values(body: list[_Record], columns: _Columns) -> NDArray[np.float64]:
+    return np.array([[record.numbers[column] for column in columns.values] for record in body], dtype=float)
+
+
+def _is_summary(body: list[_Record], columns: _Columns) -> bool:
+    """Whether the last row is labelled as a total or a mean, which would pass for one more mixture."""
+    return len(body) > 2 and any(SUMMARY.fullmatch(_cell(body[-1].cells, column)) for column in columns.labels)
 
 
 def _parse(row: Row, decimal: Decimal) -> _Record:
@@ -180,15 +196,15 @@ def _find_header(above: list[_Record], columns: _Columns) -> list[str] | None:
     for record in reversed(above):
         cells = ["", *record.cells] if _lacks_corner(record.cells, columns) else record.cells
         named = sum(bool(_cell(cells, column)) for column in columns.values)
-        if 2 * named >= len(columns.values) and columns.values[-1] < len(cells) and not any(cells[columns.width + 1 :]):
+        if 2 * named >= len(columns.values) and columns.values[-1] < len(cells) and not any(cells[columns.width :]):
             if named > 1 or len(columns.values) == 1 or not cells[0]:
                 candidates.append(cells)
         elif candidates:
             break
 
-    def merit(cells: list[str]) -> tuple[bool, bool, int]:
+    def merit(cells: list[str]) -> tuple[bool, ...]:
         numbers = np.array([parse_either(cell) for cell in cells[columns.values[0] + 1 :]], dtype=float)
-        return is_ordered(numbers), len(set(cells)) == len(cells), names_an_axis(cells[0])
+        return is_ordered(numbers), len(set(filter(None, cells))) > 2, names_an_axis(cells[0])
 
     return max(candidates, key=merit, default=None)
 

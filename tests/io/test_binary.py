@@ -107,6 +107,12 @@ def test_axis_inside_an_array_is_set_aside(tmp_path):
     assert read(tmp_path / "data.npy", axis="none", labels="none").Y.shape == (30, 5)
 
 
+def test_an_array_of_ramps_is_all_data(tmp_path):
+    ramps = np.arange(40).reshape(4, 10)
+    np.save(tmp_path / "data.npy", ramps)
+    assert_array_equal(read(tmp_path / "data.npy").Y, ramps, strict=True)
+
+
 def test_pickles_are_refused(tmp_path):
     ragged = np.array([[1], [2, 3]], dtype=object)
     np.save(tmp_path / "data.npy", ragged)

@@ -76,6 +76,7 @@ def test_guessed_encoding_is_noted_and_can_be_corrected(parse):
     content = lines(IN_ROWS).replace("première", "проба").encode("cp1251")
     assert "--encoding" in parse(content).describe()
     assert parse(content, encoding="cp1251").labels[0] == "проба"
+    assert_read(parse("Été ".encode() + b"\xff\n" + lines(IN_ROWS).encode()))
 
 
 @both_ways
@@ -123,9 +124,34 @@ def test_other_layouts(parse):
     assert_read(parse(lines(transposed([range(20), AXIS, *Y]))), labels=None)
     assert_read(parse(lines([range(4), *IN_COLUMNS[1:]])), labels=("1", "2", "3"))
     assert_read(parse(lines(transposed([AXIS, Y[0], AXIS, Y[1], AXIS, Y[2]]))), labels=None)
+    assert_read(parse(lines([IN_COLUMNS[0], ["-"] * 4, *IN_COLUMNS[1:]])))
+    assert_read(parse(lines([[*row[1:], row[0]] for row in IN_COLUMNS])))
+    assert_read(parse(lines([["Raman shift", "a", "b", "c"], *IN_COLUMNS[1:]], " ")), labels=None)
+    assert_read(parse(lines(IN_COLUMNS).replace("400.0", "\uff14\uff10\uff10\uff0e\uff10")))
     positions = [["", ""], [0, 0], [0, 5], [5, 0]]
     stage_map = [[*xy, *row] for xy, row in zip(positions, [AXIS, *Y], strict=True)]
     assert_read(parse(lines(stage_map, "\t")), labels=("0 0", "0 5", "5 0"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ([*IN_ROWS, ["Total", *Y.sum(axis=0)]], "line 5"),
+        ([*IN_COLUMNS, ["Mean", *Y.mean(axis=1)]], "line 22"),
+        ([IN_COLUMNS[0], ["pH", 7, 4, 9], *IN_COLUMNS[1:]], "line 2"),
+        ([[row[0], pH, *row[1:]] for row, pH in zip(IN_ROWS, ["pH", 7, 4, 9], strict=True)], "1 column"),
+    ],
+)
+def test_numbers_that_are_not_spectra_are_left_out_with_a_note(parse, rows, note):
+    found = parse(lines(rows))
+    assert_read(found)
+    assert re.search(f"Note: left out .*{note}", found.describe())
+
+
+def test_misspelt_start_of_the_axis_is_refused(parse):
+    for rows in ([AXIS, *Y], transposed([AXIS, *Y])):
+        with pytest.raises(ReadError, match=r"start at 'ca\. 400\.0'"):
+            parse(lines(rows).replace("400.0", "ca. 400.0"))
 
 
 def test_rising_concentration_is_not_a_label_column(parse):
