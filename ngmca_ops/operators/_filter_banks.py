@@ -6,7 +6,7 @@ import numpy as np
 import pywt
 
 from ._arguments import Array
-from ._filters import Entries, Filter, Tables, extension_filter, outside, tabulate
+from ._filters import Entries, Filter, Tables, extension_filter, outside, tabulate, transposes
 from ._interval import edge_rows
 
 
@@ -29,8 +29,9 @@ def undecimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> t
     """The filters (low, high, low, high, ...) from the finest level on, and their transposes."""
     taps = [t / np.sqrt(2) for t in orthogonal_taps(wavelet)]
     filters: list[Filter] = []
+    adjoint: list[Filter] = []
     constant, plain = np.ones(length), range(length)
-    for level, offsets in enumerate(_centring_offsets(*taps, levels)):
+    for level, offsets in enumerate(_centring_offsets(taps[0], taps[1], levels)):
         step = 2**level
         if boundary == "symmetric":
             pair, constant = _undecimated_on_interval(taps, offsets, step, constant, plain)
@@ -38,13 +39,14 @@ def undecimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> t
         else:
             pair = [extension_filter(length, t, step, o * step, boundary) for t, o in zip(taps, offsets, strict=True)]
         filters += pair
-    return tabulate(filters), tabulate([f.transposed() for f in filters])
+        adjoint += transposes(pair)
+    return tabulate(filters), tabulate(adjoint)
 
 
 def _centring_offsets(low: Array, high: Array, levels: int) -> list[tuple[int, int]]:
     """For each level, the tap of each filter to put on the output sample so that the bands line up with the signal."""
     last = len(low) - 1
-    low_centre, high_centre = np.arange(last + 1) @ low, np.arange(last + 1) @ high**2 / (high @ high)
+    low_centre, high_centre = (float(np.average(range(last + 1), weights=w)) for w in (low, high**2))
     offsets, drift = [], 0.0  # how far the approximation is off centre, in steps of the current level
     for _ in range(levels):
         low_offset = int(np.clip(round(low_centre + drift), 0, last))
@@ -95,6 +97,7 @@ def decimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> tup
     width = len(taps[0])
     offset = width // 2 - 1  # as in PyWavelets
     filters: list[Filter] = []
+    adjoint: list[Filter] = []
     constant, plain = np.ones(length), range(length)
     for _ in range(levels):
         counts = (length - length // 2, length // 2)
@@ -115,9 +118,9 @@ def decimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> tup
                 shape, shift = (counts[band], counts[parity]), (offset + parity - first_tap) // 2
                 part = part._replace(columns=part.columns // 2)
                 filters.append(Filter(shape, taps[band][first_tap::2], 1, shift, plain, part))
+        adjoint += transposes(filters[-4::2]) + transposes(filters[-3::2])
         length = counts[0]
-    transposes = [filters[4 * level + block].transposed() for level in range(levels) for block in (0, 2, 1, 3)]
-    return tabulate(filters), tabulate(transposes)
+    return tabulate(filters), tabulate(adjoint)
 
 
 def _wrapped_rows(taps: tuple[Array, Array], offset: int, interior: range, length: int) -> list[Entries]:

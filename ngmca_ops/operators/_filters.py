@@ -4,6 +4,7 @@ Every boundary rule is only a choice of those rows, and the transpose of such a 
 routine applies all filters, with any boundary, and their exact adjoints.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -45,21 +46,31 @@ class Filter:
     interior: range
     edges: Entries
 
-    def transposed(self) -> "Filter":
-        span = (len(self.taps) - 1) * self.step
-        # A column is interior if it meets every tap, and no edge row.
-        first, stop = self.interior.start - self.offset + span, self.interior.stop - self.offset
+    @property
+    def span(self) -> int:
+        return (len(self.taps) - 1) * self.step
+
+    def plain_columns(self) -> range:
+        """The columns that meet every tap and no edge row: the largest interior that the transpose can have."""
+        first, stop = self.interior.start - self.offset + self.span, self.interior.stop - self.offset
         touched, middle = self.edges.columns, (first + stop) // 2
         first = int(touched[touched < middle].max(initial=first - 1)) + 1
-        stop = int(touched[touched >= middle].min(initial=stop))
-        interior = range(first, stop) if first < stop else range(0)
+        return range(first, int(touched[touched >= middle].min(initial=stop)))
 
+    def transposed(self, interior: range) -> "Filter":
         rows = np.arange(self.interior.start, self.interior.stop)
-        rows = rows[(rows - self.offset < interior.start) | (rows - self.offset + span >= interior.stop)]
+        rows = rows[(rows - self.offset < interior.start) | (rows - self.offset + self.span >= interior.stop)]
         entries = Entries.joined([self.edges, Entries.of_windows(rows, rows - self.offset, self.taps, self.step)])
         entries = entries.where((entries.columns < interior.start) | (entries.columns >= interior.stop))
         edges = Entries(entries.columns, entries.rows, entries.weights)
-        return Filter(self.shape[::-1], self.taps[::-1], self.step, span - self.offset, interior, edges)
+        return Filter(self.shape[::-1], self.taps[::-1], self.step, self.span - self.offset, interior, edges)
+
+
+def transposes(filters: Sequence[Filter]) -> list[Filter]:
+    """The transposes of `filters`, with one interior in common, so that a kernel can add them up in one pass."""
+    plain = [f.plain_columns() for f in filters]
+    interior = range(max(columns.start for columns in plain), min(columns.stop for columns in plain)) or range(0)
+    return [f.transposed(interior) for f in filters]
 
 
 def extended(positions: Array, length: int, boundary: str) -> Array:
@@ -85,6 +96,7 @@ def extension_filter(length: int, taps: Array, step: int, offset: int, boundary:
     return Filter((length, length), taps, step, offset, interior, edges.where(edges.columns >= 0))
 
 
+BLOCK = 8  # edge rows computed at once
 Table = tuple[Array, Array, Array, Array, Array]
 Tables = dict[np.dtype, Table]
 
@@ -92,26 +104,35 @@ Tables = dict[np.dtype, Table]
 def tabulate(filters: Sequence[Filter]) -> Tables:
     """Pack filters with equally many taps into plain arrays for the kernels, once for each float type.
 
-    A table is ``(layout, taps, pointers, columns, weights)``. The last three hold the edge rows of all the filters
-    in compressed sparse row form. ``layout[f]`` is (first interior row, end of the interior, number of rows, offset,
-    step, index in `pointers` of the first edge row).
+    A table is ``(layout, taps, pointers, columns, weights)``, and ``layout[f]`` is (first interior row, end of the
+    interior, number of rows, offset, step, index of the first edge block) for filter f.
+
+    The rows before the interior, then those after it, are cut into blocks of `BLOCK` rows. Each block is stored by
+    diagonals, so that applying it is a sum of products of vectors.
+    Block b has the diagonals d from ``pointers[b]`` to ``pointers[b + 1]``. In the block's row r, diagonal d has the
+    weight ``weights[d * BLOCK + r]``, at column ``columns[d] + r``.
     """
-    layout, counts, columns, weights, edge_rows = [], [np.zeros(1, int)], [], [], 0
+    layout, pointers, columns, weights = [], [0], [], []
     for f in filters:
-        layout.append((f.interior.start, f.interior.stop, f.shape[0], f.offset, f.step, edge_rows))
-        order = np.lexsort((f.edges.columns, f.edges.rows))
-        counts.append(np.bincount(f.edges.rows, minlength=f.shape[0])[outside(f.interior, f.shape[0])])
-        columns.append(f.edges.columns[order])
-        weights.append(f.edges.weights[order])
-        edge_rows += len(counts[-1])
-    # Unsigned indices spare the kernels numba's test for a negative index.
-    indices = np.concatenate(counts).cumsum().astype(np.uint32), np.concatenate(columns).astype(np.uint32)
+        first, stop, count = f.interior.start, f.interior.stop, f.shape[0]
+        layout.append((first, stop, count, f.offset, f.step, len(pointers) - 1))
+
+        entries, top_blocks = f.edges, math.ceil(first / BLOCK)
+        blocks = np.arange(top_blocks + math.ceil((count - stop) / BLOCK))
+        places = np.where(entries.rows < first, entries.rows, top_blocks * BLOCK + entries.rows - stop)
+        block, lane = np.divmod(places, BLOCK)
+        keys = f.shape[1] + BLOCK  # a diagonal is known by its block and its column, which is at least -BLOCK
+        diagonals, diagonal = np.unique(block * keys + entries.columns - lane + BLOCK, return_inverse=True)
+        pointers += list(pointers[-1] + np.searchsorted(diagonals // keys, blocks, side="right"))
+        columns.append(diagonals % keys - BLOCK)
+        weights.append(np.bincount(diagonal * BLOCK + lane, entries.weights, len(diagonals) * BLOCK))
     return {
         dtype: (
             np.array(layout, dtype=np.int64),
             np.array([f.taps for f in filters], dtype=dtype),
-            *indices,
-            np.concatenate(weights).astype(dtype),
+            np.array(pointers, dtype=np.int64),
+            np.concatenate(columns, dtype=np.int64),
+            np.concatenate(weights, dtype=dtype),
         )
         for dtype in (FLOAT32, FLOAT64)
     }

@@ -39,14 +39,16 @@ def edge_rows(
     counts = (-(-length // stride), length // stride)
     starts = [stride * np.arange(count) - offset for count, offset in zip(counts, offsets, strict=True)]
     every_start = np.arange(-offsets[0] - stride * width, length, stride)
+    # Each end replaces the windows that start between two bounds, and acts on some samples.
+    ends = [(-np.inf, np.inf, np.arange(length))]
     if kept:
-        ends = [(-np.inf, kept[0], np.arange(kept[0] - stride + width))]
-        ends.append((kept[-1], np.inf, np.arange(kept[-1] + stride, length)))
-    else:
-        ends = [(-np.inf, np.inf, np.arange(length))]
+        ends = [
+            (-np.inf, kept[0], np.arange(kept[0] - stride + width)),
+            (kept[-1], np.inf, np.arange(kept[-1] + stride, length)),
+        ]
 
     edges: list[list[Entries]] = [[], []]
-    coarser = np.full(counts[0], constant[length // 2 if not kept else kept[0]] * taps[0].sum())
+    coarser = np.full(counts[0], constant[kept.start] * taps[0].sum() if kept else 0.0)
     for after, before, samples in ends:
         rows = [np.flatnonzero((after < start) & (start < before)) for start in starts]
         replaced = every_start[(after < every_start) & (every_start < before)]

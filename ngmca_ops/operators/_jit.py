@@ -29,6 +29,13 @@ def borrowing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False)
 
 
-def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+def subroutine(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a part of a `borrowing_kernel`. It cannot be called from Python, which saves compile time."""
-    return numba.njit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    # Sums keep their written order, so that a sample's value does not depend on how the work was cut into pieces.
+    options |= {"fastmath": False, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, **(_OPTIONS | options))
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `subroutine` that is copied into its callers, where its constant arguments simplify it."""
+    return subroutine(function, forceinline=True)

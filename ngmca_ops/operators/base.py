@@ -15,6 +15,7 @@ from scipy.sparse import issparse
 
 from . import _measure
 from ._arguments import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
+from ._memory import empty_aligned
 from ._printing import Notation, describe
 from .bands import Bands, compact
 
@@ -144,11 +145,13 @@ class Operator(pylops.LinearOperator):
             X = np.array(X, dtype=FLOAT32 if X.dtype.type is np.float32 else FLOAT64, order="C")
         shape = X.shape[: -len(given)] + made
         if out is None:
-            out = np.empty(shape, X.dtype)
+            out = empty_aligned(shape, X.dtype)
         elif not (isinstance(out, np.ndarray) and out.shape == shape and out.dtype == X.dtype and out.flags.carray):
             raise ValueError(f"out must be a writable C-contiguous {X.dtype} array of shape {shape}")
         elif np.may_share_memory(X, out):
             X = X.copy()
+        if X.ndim == len(given) + 1:
+            return X, out, out
         return X.reshape((-1, *given)), out.reshape((-1, *made)), out
 
     # Norms
@@ -220,7 +223,7 @@ class Operator(pylops.LinearOperator):
         return _algebra().Scaled(factor, self) if isinstance(factor, Real) else NotImplemented
 
     def __neg__(self) -> Operator:
-        return -1 * self
+        return self.__rmul__(-1)
 
     def __add__(self, other: Any) -> Operator:
         return _algebra().add(self, other)

@@ -22,7 +22,8 @@ class Identity(Operator):
     def _apply(self, X: Array) -> Array:
         return X
 
-    _apply_adjoint = _apply
+    def _apply_adjoint(self, C: Array) -> Array:
+        return C
 
     def _build_adjoint(self) -> Operator:
         return self

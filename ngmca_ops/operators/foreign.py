@@ -74,7 +74,7 @@ class Matrix(Operator):
             matrix = finite_copy(matrix, "the matrix")
         super().__init__(matrix.shape[1], matrix.shape[0], name="M")
         self.matrix = matrix
-        self._by_dtype = {FLOAT64: matrix}
+        self._by_dtype: dict[np.dtype, Any] = {FLOAT64: matrix}
         _measure_frame_facts(self)
 
     def _matrix_for(self, X: Array) -> Any:

@@ -56,6 +56,9 @@ class limit_threads:
         The number of threads, at least 1.
     """
 
+    _former: int | None
+    _blas: threadpool_limits
+
     def __init__(self, count: int) -> None:
         global _limit
         if not isinstance(count, Integral) or count < 1:
@@ -85,8 +88,7 @@ def in_parallel(job: Callable[[int, int], object], count: int, work: int) -> Non
     `work` is the number of array elements that the whole job touches. Small jobs, and jobs started from within
     another, run on the calling thread as one slice.
     """
-    threads = min(count, threads_for(work))
-    if threads <= 1:
+    if work < 2 * _WORK_PER_THREAD or (threads := min(count, threads_for(work))) <= 1:
         job(0, count)
         return
     slices = [(count * k // threads, count * (k + 1) // threads) for k in range(threads)]

@@ -9,9 +9,12 @@ from . import _kernels
 from ._arguments import Array, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
 from ._filter_banks import undecimated_bank, wavelet_band_names
 from ._filters import Tables
+from ._memory import empty_aligned
 from .bands import Bands
 from .base import Operator
 from .threads import in_parallel, threads_for
+
+_STRIP_SAMPLES = 1024  # how much of an image is filtered at a time, to stay in the first-level cache
 
 
 class UndecimatedWavelet(Operator):
@@ -80,10 +83,11 @@ class UndecimatedWavelet(Operator):
         height, width = self.dims
 
         def rows(image: int, spare: Array, level: int, start: int, stop: int) -> None:
-            kernel(down, across, X[image], out[image], spare, np.empty(width, X.dtype), level, start, stop)
+            strip = empty_aligned((2 * max(_STRIP_SAMPLES // width, 1) * width,), X.dtype)
+            kernel(down, across, X[image], out[image], spare, strip, level, start, stop)
 
         def images(start: int, stop: int) -> None:
-            spare = np.empty(height * width, X.dtype)
+            spare = empty_aligned((height * width,), X.dtype)
             for image in range(start, stop):
                 for level in levels:
                     in_parallel(partial(rows, image, spare, level), height, 5 * spare.size)
@@ -92,7 +96,8 @@ class UndecimatedWavelet(Operator):
         work = X.size + out.size
         whole = len(X) - len(X) % threads_for(work)
         in_parallel(images, whole, work)
-        images(whole, len(X))
+        if whole < len(X):
+            images(whole, len(X))
 
     def _norm(self) -> float:
         return 1.0  # the zero boundary only drops rows from each level of a Parseval frame
