@@ -140,6 +140,9 @@ def _filter_down(table: Table, f: int, image: Array, pitch: int, top: int, y: Ar
     layout, all_taps, pointers, columns, weights = table
     first, stop, _, offset, step, first_block = layout[f]
     taps = all_taps[f]
+    if pitch == width and first <= top and top + len(y) // width <= stop:  # one run over interior rows
+        _correlate(image, (top - offset) * pitch, step * pitch, taps, y, 0, len(y), add)
+        return
     top_blocks = (first + BLOCK - 1) // BLOCK
     for row in range(len(y) // width):
         i = top + row

@@ -9,9 +9,10 @@ Numba's cache does not notice edits to this file: delete ``__pycache__`` after o
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers do not pass the first argument
 
 
 class _Vector(types.Type):
@@ -20,8 +21,8 @@ class _Vector(types.Type):
         super().__init__(f"Vector({dtype}, {lanes})")
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
