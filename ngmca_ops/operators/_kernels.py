@@ -10,16 +10,14 @@ from numpy import uintp
 from ._arguments import Array
 from ._filters import BLOCK, Table
 from ._jit import borrowing_kernel, inlined, subroutine
-from ._simd import load, load_under, multiply_add, plus, prefetch, store, zeros
-
-WIDE = 32  # samples filtered at once: several registers, so that the multiplications do not wait for each other
+from ._simd import WIDE, load, load_under, multiply_add, plus, prefetch, store, zeros
 
 
 @inlined
 def _fetch_ahead(x: Array, i: int) -> None:
     """Have the memory that a pass over a long array reaches next arrive while this part is computed."""
     if len(x) > 2048:
-        prefetch(x, i + 8 * WIDE, WIDE)
+        prefetch(x, i + 256, WIDE)
 
 
 @inlined

@@ -9,10 +9,16 @@ Numba's cache does not notice edits to this file: delete ``__pycache__`` after o
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 
 intrinsic: Any = extending.intrinsic  # untyped, since callers do not pass the first argument
+
+# Samples to filter at once: enough that the multiplications do not wait for each other, yet few enough for two
+# running sums and their input to fit in the registers.
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+WIDE = 32 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 16
 
 
 class _Vector(types.Type):
