@@ -1,0 +1,46 @@
+"""What the analysis and synthesis formulations share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from ..operators import Operator, as_operator
+from .base import Prior, Wrapper
+from .calibration import Calibration
+
+
+@lru_cache(maxsize=32)
+def chain(outer: Operator | None, inner: Operator | None) -> Operator | None:
+    """Return ``outer @ inner``, where None is the identity. The product is kept, and its norm with it."""
+    if outer is None or inner is None:
+        return inner if outer is None else outer
+    return outer @ inner
+
+
+class Transformed(Wrapper):
+    """A prior on coefficients, which ``transform`` relates to the signal."""
+
+    transform: Operator
+
+    def __init__(self, prior: Prior, transform: Operator) -> None:
+        super().__init__(prior)
+        self.transform = transform
+        self.prior = self.prior._on_shape(transform.dimsd)
+
+    def calibrated(self, calibration: Calibration) -> Prior:
+        return self._replace(prior=self.prior.calibrated(calibration.through(self.transform)))
+
+    def _leaves(self) -> Iterator[tuple[Prior, Operator | None]]:
+        for leaf, transform in self.prior._leaves():
+            yield leaf, chain(transform, self.transform)
+
+    def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        if self.transform.dims == shape:
+            return self
+        try:
+            return self._replace(transform=as_operator(self.transform, dims=shape))
+        except ValueError as error:
+            raise ValueError(
+                f"the operator in {self} is made for signals of shape {self.transform.dims}, not {shape}"
+            ) from error

@@ -1,0 +1,201 @@
+"""What every prior offers: a value, a proximal operator, and the facts that solvers choose by."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pyproximal
+
+from ..operators import Operator
+from ._kernels import ClosedForm
+
+if TYPE_CHECKING:
+    from .calibration import Calibration
+
+
+class Prior(pyproximal.ProxOperator):
+    r"""A function :math:`g` known through its proximal operator.
+
+    .. math:: \operatorname{prox}_{\tau g}(x) = \arg\min_y \tfrac12 \|y - x\|^2 + \tau g(y)
+
+    The argument has shape ``(r, *signal)``, one component a row: the sources ``S`` for a prior on S, and ``A.T`` for a
+    prior on A. A subclass writes :meth:`prox` and :meth:`value`, and sets the flags that differ from the defaults.
+
+    Priors never change once built. ``g + h``, ``2 * g`` and ``g @ W`` (which is :math:`s \mapsto g(W s)`) return new
+    ones.
+    """
+
+    #: Whether the function is convex.
+    convex: bool = True
+    #: Whether :meth:`prox` is a closed form. If not, it iterates to a tolerance and solvers avoid it.
+    exact_prox: bool = True
+    #: Whether the function is a sum over the rows, so that coordinate descent applies. It calls :meth:`prox` on
+    #: one row at a time, with that row of each array attribute that has as many axes as the argument.
+    separable: bool = False
+    #: Whether :math:`g(x) = g(|x|)`, growing with each :math:`|x_i|`. It then fuses with non-negativity.
+    sign_invariant: bool = False
+    #: The Lipschitz constant of :meth:`grad` if the function is smooth, else None.
+    lipschitz: float | None = None
+
+    # Subclasses need not call __init__, so what pyproximal sets there has class-level defaults.
+    Op = None
+    hasgrad = False
+    sigmame = 1.0
+    # Makes NumPy hand ``array * prior`` to us, instead of building an array of priors.
+    __array_ufunc__ = None
+
+    def __init__(self) -> None:
+        pass
+
+    def value(self, x: np.ndarray) -> float:
+        """Return :math:`g(x)`. For a constraint this is 0 or infinity."""
+        raise NotImplementedError(f"{type(self).__name__} does not define value(x)")
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        r"""Return :math:`\operatorname{prox}_{\tau g}(x)` as a new array of the shape of ``x``."""
+        raise NotImplementedError(f"{type(self).__name__} does not define prox(x, tau)")
+
+    def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
+        r"""Return :math:`\operatorname{prox}_{\tau g^*}(x) = x - \tau \operatorname{prox}_{g / \tau}(x / \tau)`."""
+        return x - tau * self.prox(x / tau, 1 / tau)
+
+    def grad(self, x: np.ndarray) -> np.ndarray:
+        r"""Return :math:`\nabla g(x)`, for a smooth function."""
+        raise TypeError(f"{self} is not smooth: it has a prox but no gradient")
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """Return a point near ``x`` where the function is finite. This may be ``x`` itself."""
+        return x
+
+    def calibrated(self, calibration: Calibration) -> Prior:
+        """Return this prior with every automatic threshold replaced by a number."""
+        return self
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        """Return the function as a formula of the variable named ``x``."""
+        name = type(self).__name__
+        return rf"\operatorname{{{name}}}({x})" if latex else f"{name}({x})"
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(self.value(as_float(x)))
+
+    def __repr__(self) -> str:
+        return self.formula()
+
+    def _repr_latex_(self) -> str:
+        return f"${self.formula(latex=True)}$"
+
+    # The calculus. Each rule has its own file, which imports this one.
+
+    def __add__(self, other: Any) -> Prior:
+        from .sum import add
+
+        return add(self, other) if isinstance(other, pyproximal.ProxOperator) else NotImplemented
+
+    def __radd__(self, other: Any) -> Prior:
+        # The built-in sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else self.__add__(other)
+
+    def __mul__(self, factor: Any) -> Prior:
+        if not isinstance(factor, Real):
+            raise TypeError("a prior is multiplied by a number only; use + to add priors, and L1(array) for weights")
+        if not 0 < float(factor) < np.inf:
+            raise ValueError(f"a prior's factor must be positive and finite, not {factor}")
+        return self._scaled(float(factor))
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, operator: Any) -> Prior:
+        from .analysis import Analysis
+
+        return Analysis(self, operator)
+
+    def chain(self, other: Any) -> Prior:
+        """Refuse pyproximal's chaining, which is not the prox of anything in general."""
+        raise TypeError("one prox after another is not the prox of their sum: use +")
+
+    # Hooks for the library's own priors.
+
+    def _scaled(self, factor: float) -> Prior:
+        from .scaled import Scaled
+
+        return Scaled(self, factor)
+
+    def _fused_with(self, other: Prior) -> Prior | None:
+        """Return ``self + other`` as one prior with an exact prox, if there is one."""
+        return None
+
+    def _closed_form(self) -> ClosedForm | None:
+        """Describe the prox to the compiled kernels, if it is of the kind that they know."""
+        return None
+
+    def _leaves(self) -> Iterator[tuple[Prior, Operator | None]]:
+        """Yield each elementary prior inside, with the transform that leads from the signal to its domain."""
+        yield self, None
+
+    def _follows_estimate(self) -> bool:
+        """Whether :meth:`calibrated` depends on the current estimate."""
+        return False
+
+    def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        """Return this prior for signals of ``shape``, with flat matrices viewed as acting on them."""
+        return self
+
+    def _row(self, index: int, ndim: int) -> Prior:
+        """Return the part of a separable prior that applies to one row of an argument with ``ndim`` axes."""
+        changes: dict[str, Any] = {}
+        for name, held in vars(self).items():
+            if isinstance(held, Prior):
+                changes[name] = held._row(index, ndim)
+            elif isinstance(held, np.ndarray) and held.ndim == ndim and len(held) > 1:
+                changes[name] = held[index : index + 1]
+        return self._replace(**changes)
+
+    def _replace(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        changed.__dict__.update(changes)
+        return changed
+
+
+class Wrapper(Prior):
+    """A prior built from one other, whose facts it shares unless it says otherwise."""
+
+    def __init__(self, prior: Any) -> None:
+        from .foreign import as_prior
+
+        self.prior = as_prior(prior)
+        self.convex = self.prior.convex
+        self.exact_prox = self.prior.exact_prox
+        self.separable = self.prior.separable
+
+    def calibrated(self, calibration: Calibration) -> Prior:
+        return self._replace(prior=self.prior.calibrated(calibration))
+
+    def _leaves(self) -> Iterator[tuple[Prior, Operator | None]]:
+        return self.prior._leaves()
+
+    def _follows_estimate(self) -> bool:
+        return self.prior._follows_estimate()
+
+    def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        return self._replace(prior=self.prior._on_shape(shape))
+
+
+def as_float(x: Any) -> np.ndarray:
+    """Return ``x`` as an array of float32, if it is one already, or else of float64."""
+    x = np.asarray(x)
+    return x if x.dtype == np.float32 else x.astype(np.float64, copy=False)
+
+
+def as_rows(x: np.ndarray) -> np.ndarray:
+    """View ``(r, *signal)`` as ``(r, n)``. A lone vector is one row."""
+    return x.reshape(1, -1) if x.ndim <= 1 else x.reshape(len(x), -1)
+
+
+def check_step(tau: float) -> None:
+    if not tau > 0:
+        raise ValueError(f"the step tau of a prox must be positive, not {tau}")

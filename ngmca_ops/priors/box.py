@@ -1,0 +1,47 @@
+"""Bounds on each entry."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ._kernels import ClosedForm
+from .base import Prior
+from .constraint import Constraint, indicator
+from .nonnegative import NonNegative
+
+
+class Box(Constraint):
+    r"""The constraint :math:`l \le x \le u`, whose prox clips.
+
+    The bounds are numbers, or arrays that broadcast against ``(r, *signal)``. ``Box(-weight, weight)`` is the
+    :math:`\ell_\infty` ball that is dual to ``L1(weight)``.
+    """
+
+    separable = True
+
+    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        if not (self.lower <= self.upper).all():
+            raise ValueError("Box needs lower <= upper everywhere, and no NaN")
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(x, self.lower.astype(x.dtype), self.upper.astype(x.dtype))
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        lower, upper = (f"{b.item():g}" if b.size == 1 else name for b, name in ((self.lower, "l"), (self.upper, "u")))
+        if latex:
+            return indicator(rf"{lower} \le {x} \le {upper}".replace("inf", r"\infty"), latex)
+        return indicator(f"{lower} ≤ {x} ≤ {upper}", latex)
+
+    def _fused_with(self, other: Prior) -> Prior | None:
+        if isinstance(other, NonNegative):
+            other = Box(0.0)
+        if isinstance(other, Box):
+            return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+        return None
+
+    def _closed_form(self) -> ClosedForm | None:
+        uniform = self.lower.size == self.upper.size == 1
+        return ClosedForm(lower=self.lower.item(), upper=self.upper.item()) if uniform else None

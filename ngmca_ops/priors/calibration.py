@@ -1,0 +1,62 @@
+"""What a prior may ask of a running fit."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from ..operators import Operator
+
+
+class Calibration(ABC):
+    """The noise level and the current estimates of a fit, as seen from the domain of one prior.
+
+    The driver hands one to :meth:`Prior.calibrated` before each update. Every array that it returns broadcasts
+    against the prior's argument, ``(r, *coefficients)``.
+    """
+
+    #: The number of axes of a signal: 1 for spectra, 2 for images.
+    signal_ndim: int
+    #: The rule that the penalties below a :class:`Reweighted` apply to their weights.
+    reweighting: Callable[[np.ndarray, Calibration], np.ndarray] | None = None
+
+    def with_reweighting(self, rule: Callable[[np.ndarray, Calibration], np.ndarray]) -> Calibration:
+        """Return the same facts, with ``rule`` as :attr:`reweighting`."""
+        changed = copy.copy(self)
+        changed.reweighting = rule
+        return changed
+
+    @abstractmethod
+    def through(self, transform: Operator) -> Calibration:
+        """Return the same facts about the coefficients ``transform(x)``."""
+
+    @abstractmethod
+    def threshold(self) -> np.ndarray:
+        """Return the weight that the schedule gives an l1 norm now: a multiple of the noise in the gradient."""
+
+    @abstractmethod
+    def curvature(self) -> np.ndarray:
+        """Return the second derivative of the data term along each row, which is 1 for unit columns of A."""
+
+    @abstractmethod
+    def coarse(self) -> np.ndarray:
+        """Return where the coefficients belong to a coarse scale."""
+
+    @abstractmethod
+    def least_squares(self) -> np.ndarray:
+        """Return the coefficients of the least-squares estimate, as a new array."""
+
+    @abstractmethod
+    def current(self) -> np.ndarray:
+        """Return the coefficients of the current estimate, as a new array."""
+
+    @abstractmethod
+    def least_squares_noise(self) -> np.ndarray:
+        """Return the standard deviation of the noise in :meth:`least_squares`."""
+
+    @abstractmethod
+    def robust_spread(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of ``coefficients`` in each row and band, estimated by their MAD."""

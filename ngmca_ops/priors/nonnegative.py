@@ -1,0 +1,60 @@
+"""Non-negativity, alone and fused with a function of magnitudes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._kernels import ClosedForm, shrink
+from .base import Prior, Wrapper, as_float, check_step
+from .constraint import Constraint, indicator
+from .penalty import Penalty
+
+
+class NonNegative(Constraint):
+    r"""The constraint :math:`x \ge 0`, whose prox is :math:`[x]_+ = \max(x, 0)`."""
+
+    separable = True
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(x, 0)
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        return indicator(rf"{x} \ge 0" if latex else f"{x} ≥ 0", latex)
+
+    def _fused_with(self, other: Prior) -> Prior | None:
+        if isinstance(other, NonNegative | NonNegativePart):
+            return other
+        return NonNegativePart(other) if other.sign_invariant and other.exact_prox else None
+
+    def _closed_form(self) -> ClosedForm | None:
+        return ClosedForm(lower=0.0)
+
+
+class NonNegativePart(Wrapper):
+    r"""What ``NonNegative() + g`` becomes when :math:`g(x) = g(|x|)`: its prox is :math:`\operatorname{prox}_g([x]_+)`.
+
+    This gives non-negative soft thresholding, and the projection on the non-negative part of a ball.
+    """
+
+    def value(self, x: np.ndarray) -> float:
+        return NonNegative().value(x) + self.prior.value(x)
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        check_step(tau)
+        x = as_float(x)
+        if isinstance(self.prior, Penalty) and self.prior._closed_form() is not None:
+            return shrink(x, ClosedForm(self.prior.weight_for(x), lower=0.0), tau)
+        return self.prior.prox(np.maximum(x, 0), tau)
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        return self.prior.project(np.maximum(x, 0))
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        return f"{NonNegative().formula(x, latex)} + {self.prior.formula(x, latex)}"
+
+    def _scaled(self, factor: float) -> Prior:
+        return NonNegativePart(self.prior._scaled(factor))
+
+    def _closed_form(self) -> ClosedForm | None:
+        form = self.prior._closed_form()
+        return form._replace(lower=0.0) if form else None

@@ -1,0 +1,32 @@
+"""A bound on the norm of each component."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._kernels import ClosedForm
+from .base import as_rows
+from .constraint import Constraint, indicator
+
+
+class NormBall(Constraint):
+    r"""The constraint :math:`\|x_i\|_2 \le \rho` on each row, whose prox is :math:`x_i / \max(\|x_i\|_2 / \rho, 1)`."""
+
+    separable = True
+    sign_invariant = True
+
+    def __init__(self, radius: float = 1.0) -> None:
+        if not 0 < radius < np.inf:
+            raise ValueError(f"the radius of NormBall must be positive and finite, not {radius}")
+        self.radius = float(radius)
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        rows = as_rows(x)
+        return (rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True) / self.radius, 1)).reshape(x.shape)
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        bound = rf"\|({x})_i\|_2 \le {self.radius:g}" if latex else f"‖each row of {x}‖_2 ≤ {self.radius:g}"
+        return indicator(bound, latex)
+
+    def _closed_form(self) -> ClosedForm | None:
+        return ClosedForm(radius=self.radius)
