@@ -1,0 +1,130 @@
+"""The loop that all the solvers share."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from .data_term import mix
+from .diagnosis import DivergenceError, find_culprit
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class State:
+    """Where a solver stands. Each solver adds its own auxiliary variables.
+
+    Attributes
+    ----------
+    x
+        The iterate.
+    residual
+        How far the last step moved all the variables, as a fraction of the size of ``x``. It is zero at a solution.
+    """
+
+    x: np.ndarray
+    residual: float = field(default=math.inf, kw_only=True)
+
+    #: The fields that are points like ``x``, as opposed to dual variables.
+    _primal: ClassVar[tuple[str, ...]] = ("x",)
+
+    def remixed(self, matrix: np.ndarray) -> Self:
+        """Return this state with the rows of its iterate mixed by the ``r x r`` ``matrix``."""
+        moved: dict[str, Any] = {name: mix(matrix, getattr(self, name)) for name in self._primal}
+        return replace(self, **moved)
+
+
+StateT = TypeVar("StateT", bound=State)
+
+
+class Solver(ABC, Generic[StateT]):
+    """A splitting algorithm: a :meth:`start`, and a :meth:`step` from one state to the next.
+
+    The solver object holds settings only. All that it learns is in the state, which can be handed back to
+    :meth:`solve` with the same problem, to resume exactly, or with a nearby one, to start warm.
+
+    Parameters
+    ----------
+    inner_iterations
+        The most steps taken in each update of a separation. Each solver has its own default.
+    inner_tol
+        The residual at which such an update stops early.
+    """
+
+    inner_iterations: int = 10
+    inner_tol: float = 1e-5
+
+    def __init__(self, inner_iterations: int | None = None, inner_tol: float | None = None) -> None:
+        if inner_iterations is not None:
+            if inner_iterations < 1:
+                raise ValueError(f"inner_iterations must be at least 1, not {inner_iterations}")
+            self.inner_iterations = inner_iterations
+        if inner_tol is not None:
+            self.inner_tol = inner_tol
+
+    def objection(self, problem: Problem) -> str | None:
+        """Return why this solver cannot take ``problem``, or None if it can."""
+        return None
+
+    def step_sizes(self, problem: Problem) -> dict[str, float]:
+        """Return the step sizes that this solver uses on ``problem``, by name."""
+        return {}
+
+    @abstractmethod
+    def start(self, problem: Problem, signal: np.ndarray | None = None) -> StateT:
+        """Return the first state, near ``signal`` if one is given."""
+
+    @abstractmethod
+    def step(self, problem: Problem, state: StateT) -> StateT:
+        """Return the state after one iteration. It may reuse the auxiliary arrays of ``state``, but never ``x``."""
+
+    def check(self, problem: Problem) -> None:
+        """Raise a ValueError that names a fitting solver if this one cannot take ``problem``."""
+        if (objection := self.objection(problem)) is not None:
+            from .choice import choose_solver
+
+            raise ValueError(
+                f"{type(self).__name__} cannot solve for the prior {problem.prior}: {objection}. "
+                f"{type(choose_solver(problem).solver).__name__} can."
+            )
+
+    def solve(
+        self,
+        problem: Problem,
+        state: StateT | None = None,
+        *,
+        iterations: int = 10_000,
+        tol: float = 1e-6,
+        callback: Callable[[StateT], Any] | None = None,
+    ) -> StateT:
+        """Step from ``state`` until the residual is at most ``tol``, or ``iterations`` times.
+
+        ``problem.feasible(state.x)`` turns the result into a point that meets the constraints exactly.
+        """
+        self.check(problem)
+        if state is None:
+            state = self.start(problem)
+        for _ in range(iterations):
+            with np.errstate(over="ignore", invalid="ignore"):
+                state = self.step(problem, state)
+            if not math.isfinite(state.residual):
+                raise DivergenceError(f"{type(self).__name__} diverged: {find_culprit(problem)}")
+            if callback is not None:
+                callback(state)
+            if state.residual <= tol:
+                break
+        return state
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in vars(self).items() if v is not None)})"
+
+
+def check_positive(**settings: float | None) -> None:
+    for name, value in settings.items():
+        if value is not None and not 0 < value < math.inf:
+            raise ValueError(f"{name} must be positive and finite, not {value}")

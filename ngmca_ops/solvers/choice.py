@@ -1,0 +1,61 @@
+"""The rule that picks a solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .admm import ADMM
+from .base import Solver
+from .chambolle_pock import ChambollePock
+from .coordinate_descent import CoordinateDescent
+from .forward_backward import ForwardBackward
+from .generalized_forward_backward import GeneralizedForwardBackward
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    """Which solver a problem gets, with what steps, and why. Printing it gives a short report.
+
+    Attributes
+    ----------
+    solver
+        The solver.
+    reason
+        What makes it fit.
+    step_sizes
+        Its step sizes, by the names in its docstring.
+    passed_over
+        For each solver that would have been preferred, why it cannot take the problem.
+    """
+
+    solver: Solver[Any]
+    reason: str
+    step_sizes: dict[str, float]
+    passed_over: dict[str, str]
+
+    def __repr__(self) -> str:
+        steps = ", ".join(f"{name} = {size:.3g}" for name, size in self.step_sizes.items())
+        lines = [f"{type(self.solver).__name__}: {self.reason}", f"  steps: {steps}"]
+        return "\n".join(lines + [f"  not {name}: {why}" for name, why in self.passed_over.items()])
+
+
+def choose_solver(problem: Problem) -> SolverChoice:
+    """Return the first solver that can take ``problem``, trying the fastest first. The last takes any problem."""
+    candidates: list[tuple[Solver[Any], str]] = [
+        (CoordinateDescent(), "the prior acts on each row alone, so each row has an exact update"),
+        (ADMM(), "every operator is a tight frame, so the data term is solved exactly at each step"),
+        (ForwardBackward(), "there is at most one non-smooth term, and its prox is exact"),
+        (GeneralizedForwardBackward(), "each non-smooth term has an exact prox"),
+        (ChambollePock(), "it needs only the operators and the prox of each function apart"),
+    ]
+    if not problem.prior.convex:
+        # Forward-backward steps still lower the cost without convexity.
+        candidates.insert(1, candidates.pop(2))
+    passed_over = {}
+    for solver, reason in candidates:  # noqa: B007
+        if (objection := solver.objection(problem)) is None:
+            break
+        passed_over[type(solver).__name__] = objection
+    return SolverChoice(solver, reason, solver.step_sizes(problem), passed_over)

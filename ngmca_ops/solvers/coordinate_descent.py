@@ -1,0 +1,63 @@
+"""Exact minimisation over one component at a time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..priors import _kernels
+from .base import Solver, State
+from .data_term import mix
+from .problem import Problem, squared_distance
+
+
+class CoordinateDescent(Solver[State]):
+    r"""Minimises :math:`f + g` for a prior that is a sum over the rows. For NMF this is known as HALS.
+
+    .. math:: x_i \leftarrow \operatorname{prox}_{g_i / G_{ii}}\left(x_i - (G_i x - B_i) / G_{ii}\right),
+              \qquad i = 1, \dots, r
+
+    Each row gets its own step size, so sources of very different strength do not slow it.
+
+    Parameters
+    ----------
+    sweeps
+        The passes over the rows in one step.
+    **inner
+        See :class:`Solver`.
+    """
+
+    inner_iterations = 3
+
+    def __init__(self, *, sweeps: int = 5, **inner: Any) -> None:
+        super().__init__(**inner)
+        if sweeps < 1:
+            raise ValueError(f"sweeps must be at least 1, not {sweeps}")
+        self.sweeps = sweeps
+
+    def objection(self, problem: Problem) -> str | None:
+        if not problem.data.uniform:
+            return "its steps have no room for weights on the data"
+        if problem.dictionary is not None or problem.smooth or len(problem.terms) != 1 or problem.terms[0].operator:
+            return "it takes one non-smooth term, in the direct domain"
+        prior = problem.terms[0].prior
+        return None if prior.separable and prior.exact_prox else "it needs an exact prox that acts on each row alone"
+
+    def step_sizes(self, problem: Problem) -> dict[str, float]:
+        return {f"row {i}": 1 / (float(curvature) or 1.0) for i, curvature in enumerate(problem.data.gram.diagonal())}
+
+    def start(self, problem: Problem, signal: np.ndarray | None = None) -> State:
+        return State(problem.unknown(signal))
+
+    def step(self, problem: Problem, state: State) -> State:
+        G, B, g, x = problem.data.gram, problem.data.correlation, problem.terms[0].prior, state.x.copy()
+        if (form := g._closed_form()) is not None:
+            _kernels.sweep(x, G, B, form, self.sweeps)
+        else:
+            rows = [g._row(i, x.ndim) for i in range(len(x))]
+            for _ in range(self.sweeps):
+                for i, tau in enumerate(self.step_sizes(problem).values()):
+                    row = slice(i, i + 1)
+                    x[row] = rows[i].prox(x[row] - tau * (mix(G[row], x) - B[row]), tau)
+        return State(x, residual=problem.relative(squared_distance(x, state.x), x))

@@ -1,0 +1,59 @@
+"""Finding out which part of a problem is at fault."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..operators import Operator
+from .problem import Problem, forward
+
+
+class DivergenceError(ArithmeticError):
+    """The iterates became infinite or NaN. The message names the likely cause."""
+
+
+def find_fault(problem: Problem) -> str | None:
+    """Try each operator and prior on harmless input, and describe the first that misbehaves."""
+    rng = np.random.default_rng(0)
+    operators = [problem.dictionary, *(term.transform for term in problem.terms)]
+    for operator in filter(None, operators):
+        if fault := _operator_fault(operator, rng):
+            return f"the operator {operator!r} {fault}"
+    x = problem.unknown(problem.data.minimiser())
+    for term in problem.terms:
+        point = forward(term.operator, x)
+        result = term.prior.prox(point.copy(), 1 / problem.lipschitz)
+        if np.shape(result) != point.shape:
+            return f"the prior {term.prior} returned shape {np.shape(result)} for an input of shape {point.shape}"
+        if not np.isfinite(result).all():
+            return f"the prior {term.prior} returned NaN or infinity"
+    for smooth in problem.smooth:
+        gradient = smooth.grad(x)
+        if np.shape(gradient) != x.shape or not np.isfinite(gradient).all():
+            return f"the gradient of {smooth} holds NaN or infinity, or has the wrong shape"
+    return None
+
+
+def find_culprit(problem: Problem) -> str:
+    """Describe why a solver may have diverged on ``problem``."""
+    if not (np.isfinite(problem.data.correlation).all() and np.isfinite(problem.data.gram).all()):
+        return "the data term holds NaN or infinity"
+    with np.errstate(all="ignore"):
+        fault = find_fault(problem)
+    return fault or f"a step size is too large, or a prox in {problem.prior} is wrong (check_prior tests it)"
+
+
+def _operator_fault(operator: Operator, rng: np.random.Generator) -> str | None:
+    x = rng.standard_normal(operator.dims)
+    image = operator.apply(x)
+    back = operator.apply_adjoint(image)
+    if not (np.isfinite(image).all() and np.isfinite(back).all()):
+        return "returned NaN or infinity"
+    if not np.isclose(np.vdot(image, image), np.vdot(x, back), rtol=1e-3, atol=0):
+        return "has an adjoint that does not match it (check_operator tests it)"
+    if np.linalg.norm(back) > 1.001 * operator.norm() * np.linalg.norm(image):
+        return "has a larger norm than it states (check_operator tests it)"
+    scale = operator.gram_scale
+    if scale is not None and np.linalg.norm(back - scale * x) > 1e-3 * np.linalg.norm(back):
+        return "is not the tight frame that it claims to be (check_operator tests it)"
+    return None
