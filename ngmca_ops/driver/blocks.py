@@ -1,0 +1,83 @@
+"""The kinds of block that the driver cycles over."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..priors import Prior, as_prior
+from ..solvers import DivergenceError
+from .calibration import AdditiveCalibration, ThresholdRecord
+from .model import Model
+from .noise import ResidualNoise
+
+
+class Block(ABC):
+    """One group of unknowns. At each iteration the driver asks every block in turn to update itself.
+
+    The driver works on a shallow copy, so a block may keep what it likes on ``self`` from :meth:`begin` on.
+    """
+
+    #: Its key in ``model.values``, in ``Phase.hold`` and in ``fit.extras``.
+    name: str
+
+    def begin(self, model: Model) -> None:  # noqa: B027
+        """Get ready for a phase."""
+
+    @abstractmethod
+    def update(self, model: Model) -> None:
+        """Lower the cost over this block's unknowns, and put them in the model."""
+
+    def penalty(self, model: Model) -> float:
+        """Return this block's share of the cost, beside the misfit."""
+        return 0.0
+
+
+class PriorBlock(Block):
+    """A block with a prior, whose automatic thresholds follow the schedule."""
+
+    def __init__(self, name: str, prior: Any) -> None:
+        self.name, self.prior = name, as_prior(prior)
+
+    def begin(self, model: Model) -> None:
+        self.record = ThresholdRecord()
+        #: The prior with numbers for its thresholds. A fixed phase keeps the first one.
+        self.calibrated: Prior | None = None
+
+
+class AdditiveBlock(PriorBlock):
+    r"""A further term :math:`O` of the shape of Y, as in :math:`Y = A S + O + Z`, with a prior of its own.
+
+    .. math:: O \leftarrow \operatorname{prox}_g(Y - A S)
+
+    ``AdditiveBlock("outliers", L1())`` takes up spikes. The result is in ``fit.extras[name]``.
+    """
+
+    def update(self, model: Model) -> None:
+        residual = model.residual(without=self.name)
+        if self.calibrated is None or not model.phase.fixed:
+            value = model.extras.get(self.name, np.zeros_like(residual))
+            calibration = AdditiveCalibration(model, value, self.record, residual)
+            self.calibrated = self.prior._on_shape(residual.shape[1:]).calibrated(calibration)
+        value = self.calibrated.prox(residual, 1.0)
+        if np.shape(value) != residual.shape or not np.isfinite(value).all():
+            raise DivergenceError(f"the prior {self.prior} of block {self.name!r} returned NaN or the wrong shape")
+        model.set_extra(self.name, value)
+
+    def penalty(self, model: Model) -> float:
+        return 0.0 if self.calibrated is None else self.calibrated.value(model.extras[self.name])
+
+    def __repr__(self) -> str:
+        return f"AdditiveBlock({self.name!r}, {self.prior!r})"
+
+
+class NoiseTracker(Block):
+    """Estimates the noise anew from the residual at each iteration, as the paper does."""
+
+    name = "noise"
+
+    def update(self, model: Model) -> None:
+        if not model.phase.fixed:
+            model.noise = ResidualNoise(model.residual())

@@ -1,0 +1,144 @@
+"""Carrying the noise of the measurements into the domain of each prior."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+
+import numpy as np
+
+from ..operators import Operator
+from ..priors import Calibration
+from ..priors._transformed import chain
+from ..solvers import LeastSquares
+from .model import Model
+from .noise import Noise, band_mad, spread_over_bands
+
+
+class BlockCalibration(Calibration):
+    """What the priors of one block see at one update. ``record`` outlives the update, and belongs to the block."""
+
+    transform: Operator | None = None
+
+    def __init__(self, model: Model, value: np.ndarray, noise: Noise, record: ThresholdRecord) -> None:
+        self.model, self.value, self.noise, self.record = model, value, noise, record
+        self.signal_ndim = value.ndim - 1
+
+    @abstractmethod
+    def _gradient(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def _minimiser(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
+        """Return the noise in the gradient, or in the minimiser, given the ``levels`` of the measurements."""
+
+    def through(self, transform: Operator) -> Calibration:
+        seen = copy.copy(self)
+        seen.transform = chain(transform, self.transform)
+        return seen
+
+    def threshold(self) -> np.ndarray:
+        peaks = self.record.peaks
+        if self.transform not in peaks:
+            peaks[self.transform] = float(np.abs(self._coefficients(self._gradient())).max())
+        noise = self._spread(self._carried(self.noise.levels(self.transform), to_minimiser=False))
+        threshold = self.model.phase.threshold(self.model.progress, noise, peaks[self.transform])
+        self.record.latest = threshold
+        return threshold
+
+    def coarse(self) -> np.ndarray:
+        if self.transform is None:
+            return np.zeros((), dtype=bool)
+        bands = self.transform.bands
+        return np.array(bands.coarse)[bands.labels]
+
+    def least_squares(self) -> np.ndarray:
+        return self._coefficients(self._minimiser())
+
+    def current(self) -> np.ndarray:
+        return self._coefficients(self.value)
+
+    def least_squares_noise(self) -> np.ndarray:
+        return self._above_zero(self._spread(self._carried(self.noise.levels(self.transform), to_minimiser=True)))
+
+    def robust_spread(self, coefficients: np.ndarray) -> np.ndarray:
+        return self._above_zero(self._spread(band_mad(coefficients, self.transform)))
+
+    def _coefficients(self, signal: np.ndarray) -> np.ndarray:
+        return signal.copy() if self.transform is None else self.transform.apply(signal)
+
+    def _spread(self, levels: np.ndarray) -> np.ndarray:
+        return spread_over_bands(levels, self.transform, self.value.ndim - 1)
+
+    def _per_row(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(
+            -1, *(1,) * (self.value.ndim - 1 if self.transform is None else len(self.transform.dimsd))
+        )
+
+    def _above_zero(self, levels: np.ndarray) -> np.ndarray:
+        # These levels divide. A dead source or an empty atom has none.
+        return np.where(levels > 0, levels, levels.max() or 1.0)
+
+
+class ThresholdRecord:
+    """The largest gradient entry in each domain when the phase began, and the latest thresholds."""
+
+    def __init__(self) -> None:
+        self.peaks: dict[Operator | None, float] = {}
+        self.latest: np.ndarray | None = None
+
+    def by_row(self, rows: int) -> np.ndarray:
+        """Return the largest of the latest thresholds in each row, or zeros if none was asked for."""
+        if self.latest is None:
+            return np.zeros(rows)
+        return np.broadcast_to(self.latest.reshape(len(self.latest), -1).max(axis=1), rows)
+
+
+class FactorCalibration(BlockCalibration):
+    """For the factor ``name``, whose data term is ``term``."""
+
+    def __init__(self, model: Model, name: str, record: ThresholdRecord, term: LeastSquares) -> None:
+        # Along a column of A, the noise is white and has the mean power of all the measurements.
+        noise = model.noise if name == "S" else Noise([np.sqrt(np.mean(model.noise.sigma**2))])
+        super().__init__(model, model.values[name], noise, record)
+        self.name, self.term = name, term
+
+    def curvature(self) -> np.ndarray:
+        return self._above_zero(self._per_row(self.term.gram.diagonal()))
+
+    def _gradient(self) -> np.ndarray:
+        return self.term.gradient(self.value)
+
+    def _minimiser(self) -> np.ndarray:
+        return self.term.minimiser()
+
+    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
+        if self.name != "S":
+            covariance = self.term.inverse() if to_minimiser else self.term.gram
+            return np.sqrt(np.abs(covariance.diagonal()))[:, None] * levels
+        carrier = self.model.values["A"] * self.model.precision
+        if to_minimiser:
+            carrier = self.term.inverse() @ carrier
+        return np.sqrt(carrier**2 @ levels**2)
+
+
+class AdditiveCalibration(BlockCalibration):
+    """For an additive block, whose data term is ``|residual - value|^2 / 2``."""
+
+    def __init__(self, model: Model, value: np.ndarray, record: ThresholdRecord, residual: np.ndarray) -> None:
+        super().__init__(model, value, model.noise, record)
+        self.residual = residual
+
+    def curvature(self) -> np.ndarray:
+        return np.ones(())
+
+    def _gradient(self) -> np.ndarray:
+        return self.value - self.residual
+
+    def _minimiser(self) -> np.ndarray:
+        return self.residual
+
+    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
+        return levels

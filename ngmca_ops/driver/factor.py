@@ -1,0 +1,103 @@
+"""The block that A and S are both instances of."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..operators import Operator
+from ..priors import NormBall, Penalty, Prior
+from ..solvers import LeastSquares, Problem, Solver, State, choose_solver
+from ..solvers.data_term import mix
+from ..solvers.diagnosis import find_fault
+from .blocks import PriorBlock
+from .calibration import FactorCalibration
+from .model import Model, inner_products
+
+
+class Factor(PriorBlock):
+    r"""One factor of :math:`Y \approx A S`, updated with the other held.
+
+    .. math:: X \leftarrow \arg\min_X \tfrac12 \langle X, G X \rangle - \langle B, X \rangle + g(X)
+
+    For ``"S"``, :math:`X = S`, :math:`G = A^T A` and :math:`B = A^T Y`. For ``"A"``, :math:`X = A^T`,
+    :math:`G = S S^T` and :math:`B = S Y^T`. The solver's state carries over from one update to the next.
+    """
+
+    def __init__(self, name: str, prior: Any, solver: Solver[Any] | None = None) -> None:
+        super().__init__(name, prior)
+        if solver is not None and not isinstance(solver, Solver):
+            raise TypeError(f"a solver is an object such as ADMM() or ChambollePock(), not {solver!r}")
+        self.chosen_solver = self.solver = solver
+        self.state: State | None = None
+        self._norm_bounded = False
+
+    def begin(self, model: Model) -> None:
+        super().begin(model)
+        self.prior = self.prior._on_shape(model.values[self.name].shape[1:])
+        self._solved: tuple[Problem, np.ndarray] | None = None
+        self.free_coarse_transform = _transform_with_free_coarse_scale(self.prior)
+        norm_bounded = self.name == "A" and model.phase.fixed and bool(model.free_scale.all())
+        if norm_bounded != self._norm_bounded:
+            # One more term may need another solver.
+            self._norm_bounded, self.solver, self.state = norm_bounded, self.chosen_solver, None
+
+    def problem(self, model: Model) -> Problem:
+        """Return this block's subproblem, with the thresholds of the moment."""
+        term = source_term(model) if self.name == "S" else _mixing_term(model)
+        if self.calibrated is None or not model.phase.fixed:
+            self.calibrated = None  # frees the old weights before the new ones are made
+            self.calibrated = self.prior.calibrated(FactorCalibration(model, self.name, self.record, term))
+            if self._norm_bounded:
+                self.calibrated += NormBall()
+        return Problem(term, self.calibrated)
+
+    def update(self, model: Model) -> None:
+        problem = self.problem(model)
+        solver = self.solver = self.solver or choose_solver(problem).solver
+        if self.state is None:
+            if fault := find_fault(problem):
+                raise ValueError(f"in the prior on {self.name}, {fault}")
+            self.state = solver.start(problem, model.values[self.name])
+        self.state = solver.solve(problem, self.state, iterations=solver.inner_iterations, tol=solver.inner_tol)
+        unknown, model.values[self.name] = problem.feasible(self.state.x)
+        if problem.dictionary is not None:
+            model.coefficients[self.name] = unknown
+        self._solved = (problem, unknown) if model.phase.fixed else None
+
+    def remix(self, model: Model, matrix: np.ndarray) -> None:
+        """Replace the value by ``matrix @ value``, in the model and in the solver's state."""
+        model.values[self.name] = self.prior.project(mix(matrix, model.values[self.name]))
+        if self.name in model.coefficients:
+            model.coefficients[self.name] = mix(matrix, model.coefficients[self.name])
+        if self.state is not None:
+            self.state = self.state.remixed(matrix)
+
+    def penalty(self, model: Model) -> float:
+        return 0.0 if self._solved is None else self._solved[0].penalty(self._solved[1])
+
+
+def source_term(model: Model) -> LeastSquares:
+    """Return the data term for S, in which each measurement counts by its precision."""
+    weighted = model.values["A"] * model.precision
+    return LeastSquares(weighted @ model.A, model.data.combine(weighted))
+
+
+def _mixing_term(model: Model) -> LeastSquares:
+    W = model.blocks["S"].free_coarse_transform
+    if W is None:
+        return LeastSquares(*model.source_moments())
+    # Fitting the details of A S to those of Y needs no transform of Y: the adjoint moves it all on to S.
+    coefficients = W.apply(model.S)
+    coefficients *= ~np.array(W.bands.coarse)[W.bands.labels]
+    details = W.apply_adjoint(coefficients) / W.norm() ** 2
+    gram = inner_products(details, model.S)
+    return LeastSquares((gram + gram.T) / 2, model.data.correlate(details).astype(float))
+
+
+def _transform_with_free_coarse_scale(prior: Prior) -> Operator | None:
+    for leaf, transform in prior._leaves():
+        if isinstance(leaf, Penalty) and not leaf.coarse and transform is not None and any(transform.bands.coarse):
+            return transform
+    return None

@@ -1,0 +1,22 @@
+"""How much memory a fit needs."""
+
+from __future__ import annotations
+
+from ..priors import Prior
+from .data import Data
+from .noise_estimate import SPARE_DIRECTIONS
+
+#: The bands of the default's wavelets, at most.
+_DEFAULT_REDUNDANCY = 7
+
+
+def footprint(data: Data, rank: int, prior: Prior | None) -> int:
+    """Return the bytes that a fit allocates beside Y, for ``prior`` or, with None, for the default.
+
+    The solver keeps three arrays of coefficients (dual variables, work space, weights) and about ten like S.
+    """
+    n = data.samples
+    transforms = [] if prior is None else [transform for _, transform in prior._leaves() if transform is not None]
+    coefficients = _DEFAULT_REDUNDANCY * n if prior is None else sum(transform.shape[0] for transform in transforms)
+    entries = rank * (3 * coefficients + 10 * n) + (rank + SPARE_DIRECTIONS) * n
+    return entries * data.dtype.itemsize + 8 * rank * (10 * data.measurements + 10 * rank)

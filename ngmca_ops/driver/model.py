@@ -1,0 +1,126 @@
+"""The state of a running fit, which the blocks share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..solvers.data_term import mix
+from .data import ArrayData, Data
+from .noise import Noise
+from .schedule import Phase
+from .subspace import Subspace
+
+
+@dataclass(repr=False)
+class Model:
+    """The current estimate of ``Y = A S + extras + Z``. Starts, blocks and callbacks all receive it.
+
+    Blocks replace its arrays and never write into them, so a callback may keep what it reads.
+
+    Attributes
+    ----------
+    rank
+        The number of sources ``r``.
+    noise
+        The current noise estimate.
+    rng
+        The only source of randomness.
+    values
+        The value of each block by name, one component a row: ``"S"`` is S, and ``"A"`` is ``A.T``.
+    blocks
+        The blocks by name.
+    iteration, phase, progress
+        The count of finished iterations, the current phase, and how far that has gone from 0 to 1.
+    choices
+        What was decided from the data, in words.
+    settled
+        Whether the start vouches for its A. The default recipe then solves for S alone.
+    """
+
+    observed: Data
+    subspace: Subspace
+    precision: np.ndarray
+    rank: int
+    noise: Noise
+    rng: np.random.Generator
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    blocks: dict[str, Any] = field(default_factory=dict)
+    iteration: int = 0
+    phase: Phase = field(default_factory=lambda: Phase(1))
+    progress: float = 1.0
+    choices: dict[str, str] = field(default_factory=dict)
+    settled: bool = False
+
+    def __post_init__(self) -> None:
+        #: What the factors are fitted to: Y, less the additive blocks.
+        self.data = self.observed
+        #: The components whose scale no constraint fixes, so that it may move between A and S.
+        self.free_scale = np.ones(self.rank, dtype=bool)
+        #: The additive blocks' values, and the synthesis coefficients of the factors that have some.
+        self.extras: dict[str, np.ndarray] = {}
+        self.coefficients: dict[str, np.ndarray] = {}
+        self._moments: tuple[np.ndarray, Data, np.ndarray, np.ndarray] | None = None
+
+    @property
+    def A(self) -> np.ndarray:
+        """The mixing matrix, of shape ``(m, r)``."""
+        return self.values["A"].T
+
+    @property
+    def S(self) -> np.ndarray:
+        """The sources, of shape ``(r, *signal)``."""
+        return self.values["S"]
+
+    @property
+    def Y(self) -> np.ndarray:
+        """The measurements, as an array."""
+        if not isinstance(self.observed, ArrayData):
+            raise ValueError("this option needs all of Y in memory; pass numpy.array(Y) if it fits")
+        return self.observed.Y
+
+    def residual(self, without: str | None = None) -> np.ndarray:
+        """Return ``Y - A S`` less every additive block, except the one named ``without``."""
+        return self.Y - sum((x for name, x in self.extras.items() if name != without), mix(self.A, self.S))
+
+    def set_extra(self, name: str, value: np.ndarray) -> None:
+        """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains."""
+        self.values[name] = self.extras[name] = value
+        self.data = ArrayData(self.Y - sum(self.extras.values()))
+
+    def source_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``S S^T`` and ``S Y^T``, which are computed once for each S."""
+        if self._moments is None or self._moments[0] is not self.S or self._moments[1] is not self.data:
+            self._moments = self.S, self.data, inner_products(self.S, self.S), self.data.correlate(self.S).astype(float)
+        return self._moments[2:]
+
+    def misfit(self) -> float:
+        """Return half the squared norm of :meth:`residual`, each measurement counting by its precision."""
+        gram, correlation = self.source_moments()
+        mixing = self.values["A"]
+        by_measurement = self.data.energies + np.vecdot(mixing.T, (gram @ mixing - 2 * correlation).T)
+        return max(float(self.precision @ by_measurement) / 2, 0.0)
+
+    def normalise(self) -> None:
+        """Scale the free columns of A to unit norm, and the sources to match."""
+        norms = row_norms(self.values["A"])
+        norms = np.where(self.free_scale & (norms > 0), norms, 1)
+        factors = {"A": 1 / norms, "S": norms}
+        values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
+        self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}
+        self.values.update(values)
+
+
+def scale_rows(X: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    return X * factors.astype(X.dtype).reshape(-1, *(1,) * (X.ndim - 1))
+
+
+def inner_products(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
+    return (X.reshape(len(X), -1) @ Z.reshape(len(Z), -1).T).astype(float, copy=False)
+
+
+def row_norms(X: np.ndarray) -> np.ndarray:
+    rows = X.reshape(len(X), -1)
+    return np.sqrt(np.vecdot(rows, rows))

@@ -1,0 +1,90 @@
+"""The noise level of each measurement, in any transformed domain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..operators import Operator
+
+_MAD_OF_UNIT_GAUSSIAN = 0.6744897501960817
+_SAMPLES_FOR_A_MEDIAN = 20_000
+
+
+def mad(rows: np.ndarray) -> np.ndarray:
+    """Return a robust standard deviation of each row, from its median absolute deviation.
+
+    Exact zeros are empty channels rather than quiet ones, so they do not count.
+    """
+    rows = rows.reshape(len(rows), -1)
+    # An odd stride does not lock on to the columns of an image.
+    rows = rows[:, :: (rows.shape[1] // _SAMPLES_FOR_A_MEDIAN) | 1]
+    live = rows.any(axis=0)
+    if not live.any():
+        return np.zeros(len(rows))
+    rows = rows[:, live]
+    return np.median(np.abs(rows - np.median(rows, axis=1, keepdims=True)), axis=1) / _MAD_OF_UNIT_GAUSSIAN
+
+
+def band_mad(coefficients: np.ndarray, transform: Operator | None) -> np.ndarray:
+    """Return :func:`mad` for each row and band, shape ``(rows, bands)``, as if the atoms had unit norm."""
+    if transform is None:
+        return mad(coefficients)[:, None]
+    norms = np.broadcast_to(transform.atom_norms(), transform.dimsd)
+    labels = np.broadcast_to(transform.bands.labels, transform.dimsd)
+    members = [(labels == band) & (norms > 0) for band in range(len(transform.bands.names))]
+    return np.stack([mad(coefficients[:, member] / norms[member]) for member in members], axis=1)
+
+
+def spread_over_bands(values: np.ndarray, transform: Operator | None, ndim: int) -> np.ndarray:
+    """Turn ``values`` of shape ``(rows, bands)``, given for unit atoms, into one for each coefficient."""
+    if transform is None:
+        return values.reshape(len(values), *(1,) * ndim)
+    return (
+        values[:, transform.bands.labels] if values.shape[1] > 1 else values.reshape(-1, *(1,) * len(transform.dimsd))
+    ) * transform.atom_norms()
+
+
+class Noise:
+    """The standard deviation of the noise Z in each measurement, and its colour.
+
+    Parameters
+    ----------
+    sigma
+        Shape ``(m,)``.
+    samples
+        Signals made of the noise, of shape ``(k, *signal)``. Their spread in each band of a transform, beside their
+        spread in the direct domain, tells how correlated noise weighs on that band. None means white noise.
+    """
+
+    def __init__(self, sigma: Any, samples: np.ndarray | None = None) -> None:
+        self.sigma = np.asarray(sigma, dtype=float)
+        self.samples = samples
+        self._levels: dict[Operator | None, np.ndarray] = {}
+
+    def levels(self, transform: Operator | None = None) -> np.ndarray:
+        """Return the noise level on a unit atom, for each measurement and band: shape ``(m, bands)`` or ``(m, 1)``."""
+        if transform not in self._levels:
+            self._levels[transform] = self._measure(transform)
+        return self._levels[transform]
+
+    def _measure(self, transform: Operator | None) -> np.ndarray:
+        if self.samples is None or transform is None:
+            return self.sigma[:, None]
+        direct = np.sum(mad(self.samples) ** 2)
+        if direct == 0:
+            return self.sigma[:, None]
+        banded = sum(band_mad(transform.apply(sample[None]), transform)[0] ** 2 for sample in self.samples)
+        return np.outer(self.sigma, np.sqrt(banded / direct))
+
+
+class ResidualNoise(Noise):
+    """The paper's estimate: the MAD of the residual ``Y - A S``, for each measurement and each band."""
+
+    def __init__(self, residual: np.ndarray) -> None:
+        super().__init__(mad(residual))
+        self._residual = residual
+
+    def _measure(self, transform: Operator | None) -> np.ndarray:
+        return self.sigma[:, None] if transform is None else band_mad(transform.apply(self._residual), transform)

@@ -1,0 +1,38 @@
+"""Giving a dead source a new direction."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .model import Model, row_norms
+
+_CANDIDATES = 64
+
+
+def dead_sources(model: Model) -> np.ndarray:
+    """Return which components add next to nothing to ``A S``."""
+    shares = row_norms(model.values["A"]) * row_norms(model.S)
+    return shares <= 1e-7 * shares.max()
+
+
+def restart_dead_sources(model: Model) -> None:
+    """Point the column of A of each dead source at the largest column of the positive residual."""
+    dead = np.flatnonzero(dead_sources(model) & model.free_scale)
+    if not dead.size:
+        return
+    subspace = model.subspace
+    residual = subspace.coordinates.reshape(len(subspace.coordinates), -1)
+    residual = residual - (subspace.analyser @ model.A).astype(residual.dtype) @ model.S.reshape(model.rank, -1)
+    worst = np.argsort(np.einsum("ij,ij->j", residual, residual))[-_CANDIDATES:]
+    candidates = subspace.basis @ residual[:, worst]
+
+    mixing, sources = model.values["A"].copy(), model.S.copy()
+    for source in dead:
+        positive = np.maximum(candidates, 0)
+        column = positive[:, np.argmax(np.linalg.norm(positive, axis=0))]
+        if not column.any():
+            column = model.rng.random(len(column))
+        mixing[source], sources[source] = column / np.linalg.norm(column), 0
+        # The next dead source takes what this one leaves.
+        candidates = candidates - np.outer(mixing[source], mixing[source] @ candidates)
+    model.values.update(A=mixing, S=sources)

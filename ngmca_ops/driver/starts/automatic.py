@@ -1,0 +1,69 @@
+"""Choosing between the starts, with no ground truth."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...priors import NonNegative
+from ...solvers import CoordinateDescent, LeastSquares, Problem
+from ..model import Model
+from ..noise_estimate import is_model_error
+from .base import Cloud, Start, thinned, unit_noise_rows
+from .facets import facet_directions
+from .independent_details import independent_directions
+from .pure_samples import pure_directions
+
+
+class AutomaticStart(Start):
+    """Takes the first of three starts that the data bear out, and notes which in ``fit.settings``.
+
+    1. :class:`IndependentDetails`, if the sources are seldom zero, and if it finds non-negative factors although
+       nothing in it asks for them.
+    2. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
+       to within that error.
+    3. :class:`Facets` otherwise.
+
+    The first two also set ``model.settled``: alternating updates would move such an A away, not improve it.
+    """
+
+    def __call__(self, model: Model) -> np.ndarray:
+        cloud = Cloud(model)
+        pure = pure_directions(cloud, model)
+        facets = facet_directions(cloud, pure)
+
+        if _share_of_zeros(cloud, facets) < 0.4 and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
+            independent = independent_directions(cloud, model, pure)
+            if _is_non_negative(cloud, independent):
+                model.choices["start"], model.settled = "independent details: the sources are seldom zero", True
+                return cloud.mixing(independent)
+        if is_model_error(model.subspace, model.rank) and _misfit(cloud, pure) < model.subspace.strengths[model.rank]:
+            model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
+            return cloud.mixing(pure)
+        model.choices["start"] = "facets: fitted where each source is absent"
+        return cloud.mixing(facets)
+
+
+def _sources(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
+    return unit_noise_rows(directions, cloud.point_sigma) @ thinned(cloud.points, 20_000)
+
+
+def _share_of_zeros(cloud: Cloud, directions: np.ndarray) -> float:
+    sources = _sources(cloud, directions)
+    return float(np.mean(sources < np.maximum(2, 0.02 * sources.max(axis=1, keepdims=True))))
+
+
+def _is_non_negative(cloud: Cloud, directions: np.ndarray) -> bool:
+    def negative_share(rows: np.ndarray, slack: float) -> float:
+        return np.max(np.linalg.norm(np.minimum(rows + slack, 0), axis=1) / np.linalg.norm(rows, axis=1))
+
+    return (
+        negative_share((cloud.basis @ directions).T, 0) < 0.05 and negative_share(_sources(cloud, directions), 2) < 0.02
+    )
+
+
+def _misfit(cloud: Cloud, directions: np.ndarray) -> float:
+    """Return the energy that non-negative sources leave unexplained inside the subspace."""
+    points = thinned(cloud.points, 20_000)
+    solver, problem = CoordinateDescent(), Problem(LeastSquares.of(points, directions), NonNegative())
+    sources = solver.solve(problem, solver.start(problem, problem.data.minimiser()), iterations=100, tol=1e-4).x
+    return float(np.sum((points - directions @ sources) ** 2)) * cloud.points.shape[1] / points.shape[1]

@@ -1,0 +1,72 @@
+"""What the starts share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from ..model import Model
+
+
+class Start(ABC):
+    """A first guess of A. Any function ``start(model)`` that returns an ``(m, r)`` array serves as well."""
+
+    @abstractmethod
+    def __call__(self, model: Model) -> np.ndarray:
+        """Return a mixing matrix of shape ``(m, r)``."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+class Cloud:
+    """The samples as points in the signal subspace, where a start only has to find a square matrix of directions.
+
+    Attributes
+    ----------
+    signals
+        Shape ``(k, *signal)``, with ``k <= r``: rounding errors span no direction.
+    sigma
+        The noise level of each coordinate.
+    points, point_sigma
+        The same as a ``(k, n)`` table, averaged over neighbours where those are alike, and the noise left in it.
+    """
+
+    def __init__(self, model: Model) -> None:
+        subspace, self._model = model.subspace, model
+        count = max(int(np.sum(subspace.strengths[: model.rank] > 1e-11 * subspace.strengths[0])), 1)
+        self.basis, self.signals = subspace.basis[:, :count], subspace.coordinates[:count]
+        self.sigma = float(np.linalg.norm(subspace.analyser[0] * model.noise.sigma))
+
+        window = (1, *(3 if is_continuous(model) else 1,) * (self.signals.ndim - 1))
+        self.points = uniform_filter(self.signals, window).reshape(count, -1)
+        self.point_sigma = self.sigma / np.sqrt(np.prod(window))
+
+    def mixing(self, directions: np.ndarray) -> np.ndarray:
+        """Return the A whose columns have these coordinates, with random columns for the sources beyond them."""
+        A = self.basis @ directions
+        return np.hstack([A, self._model.rng.random((len(A), self._model.rank - A.shape[1]))])
+
+
+def is_continuous(model: Model) -> bool:
+    """Whether neighbouring samples are alike, as in spectra and images but not in the columns of a table."""
+    signal = model.subspace.coordinates[0]
+    if max(signal.shape) < 16:
+        return False
+    steps = np.diff(signal, axis=int(np.argmax(signal.shape)))
+    sigma = np.linalg.norm(model.subspace.analyser[0] * model.noise.sigma)
+    # For unrelated neighbours, half the mean squared step equals the variance.
+    return bool(np.mean(steps**2) / 2 < 0.7 * signal.var() + 0.3 * sigma**2)
+
+
+def unit_noise_rows(directions: np.ndarray, sigma: float) -> np.ndarray:
+    """Return the unmixing matrix, scaled so that each unmixed source carries noise of level 1."""
+    unmixing = np.linalg.pinv(directions)
+    return unmixing / (sigma * np.linalg.norm(unmixing, axis=1, keepdims=True))
+
+
+def thinned(columns: np.ndarray, most: int) -> np.ndarray:
+    """Return about ``most`` evenly spread columns, in float64. An odd stride does not lock on to an image's grid."""
+    return np.ascontiguousarray(columns[:, :: (columns.shape[1] // most) | 1], dtype=float)
