@@ -1,0 +1,210 @@
+"""Checking what the user hands in, before any work is done."""
+
+from __future__ import annotations
+
+import math
+import operator
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._memory import require_memory
+from .driver.chunked import ChunkedData, DaskData
+from .driver.data import ArrayData, Data
+
+#: Squares of the data are summed in the working type, so its magnitude must stay well inside the type's range.
+_SAFE_MAGNITUDES = {np.dtype(np.float32): (1e-10, 1e12), np.dtype(np.float64): (1e-100, 1e100)}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Checked data, their weights if any, and the float type of the results."""
+
+    data: Data
+    weights: np.ndarray | None
+    result_dtype: np.dtype
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.data, ArrayData)
+
+
+def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Observations:
+    """Return Y behind the data interface. Arrays that live on disk or on a cluster are left there."""
+    if hasattr(Y, "axis_name"):  # what ``read`` returns
+        Y = Y.Y
+    if hasattr(Y, "dims") and hasattr(Y, "variable"):  # xarray
+        Y = Y.data if Y.chunks is not None or Y.variable._in_memory else Y.variable
+    if _is_lazy(Y):
+        if weights is not None or missing is not False:
+            raise ValueError("weights and missing entries need all of Y in memory; pass numpy.array(Y) if it fits")
+        return _check_lazy(Y)
+
+    hidden = np.ma.getmask(Y) if np.ma.isMaskedArray(Y) else np.ma.nomask
+    Y = _as_real_array(Y, "Y")
+    _check_shape(Y.shape)
+    dtype = _float_type(Y.dtype)
+    if Y.dtype != dtype or not Y.flags.c_contiguous:
+        require_memory(Y.size * dtype.itemsize, f"a {dtype} copy of Y, of shape {Y.shape},")
+    Y = np.ascontiguousarray(Y, dtype)
+
+    weights = _check_weights(Y, weights, missing, hidden)
+    if weights is not None:
+        Y = np.where(weights > 0, Y, 0)
+    size = max(abs(float(Y.min())), abs(float(Y.max())))
+    if not math.isfinite(size):
+        _refuse_non_finite(Y)
+    working = _working_type(size, dtype)
+    return Observations(
+        ArrayData(Y.astype(working, copy=False)), None if weights is None else weights.astype(working), dtype
+    )
+
+
+def check_rank(rank: Any, data: Data) -> int:
+    try:
+        if isinstance(rank, bool):
+            raise TypeError
+        rank = operator.index(rank)
+    except TypeError:
+        raise TypeError(f"rank must be a whole number or 'auto', not {rank!r}") from None
+    if rank < 1:
+        raise ValueError(f"rank must be at least 1, not {rank}")
+    m, n = data.measurements, data.samples
+    if rank > max(m, n):
+        raise ValueError(f"rank {rank} is impossible for {m} measurements of {n} samples")
+    if rank > min(m, n):
+        warnings.warn(
+            f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples", stacklevel=3
+        )
+    return rank
+
+
+def check_array(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """Return ``values`` as a finite array of the given shape."""
+    values = _as_real_array(values, name)
+    if values.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {values.shape}")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} holds NaN or infinity, first at {_first(~np.isfinite(values))}")
+    return values
+
+
+def check_noise(noise: Any, measurements: int) -> np.ndarray:
+    """Return one noise level for each measurement."""
+    if isinstance(noise, str):
+        raise ValueError(f"noise is a standard deviation, one for each measurement, or 'residual', not {noise!r}")
+    levels = _as_real_array(noise, "noise").astype(float)
+    levels = check_array(np.full(measurements, levels) if levels.ndim == 0 else levels, "noise", (measurements,))
+    if not (levels > 0).all():
+        raise ValueError("noise must be positive: it is a standard deviation")
+    return levels
+
+
+def _is_lazy(Y: Any) -> bool:
+    if isinstance(Y, np.ndarray):
+        return isinstance(Y, np.memmap) and Y.filename is not None
+    return hasattr(Y, "chunks") and hasattr(Y, "shape") and hasattr(Y, "dtype")
+
+
+def _check_lazy(Y: Any) -> Observations:
+    if np.dtype(Y.dtype).kind not in "biuf":
+        raise TypeError(f"Y must hold real numbers, not {Y.dtype}")
+    if any(math.isnan(side) for side in Y.shape):
+        raise ValueError("the shape of Y is not known: call Y.compute_chunk_sizes() first")
+    _check_shape(tuple(Y.shape))
+    dtype = _float_type(np.dtype(Y.dtype))
+    return Observations((DaskData if hasattr(Y, "__dask_graph__") else ChunkedData)(Y, dtype), None, dtype)
+
+
+def scan(data: Data) -> None:
+    """Check the values of data that are not in memory. The pass that this takes is one that the fit needs anyway."""
+    if not isinstance(data, ChunkedData):
+        return
+    with np.errstate(all="ignore"):
+        spoilt = np.flatnonzero(~np.isfinite(data.energies))
+    if spoilt.size:
+        row = np.asarray(data.Y[int(spoilt[0])])
+        place = (int(spoilt[0]), *_first(~np.isfinite(row) | (np.abs(row) == np.abs(row).max())))
+        raise ValueError(f"Y holds NaN, infinity or an overflowing value, first at {place}")
+    data.dtype = _working_type(math.sqrt(data.energies.max() / data.samples), data.dtype)
+
+
+def _as_real_array(values: Any, name: str) -> np.ndarray:
+    if hasattr(values, "toarray"):  # SciPy's sparse matrices
+        require_memory(8 * math.prod(values.shape), f"a dense copy of {name}")
+        values = values.toarray()
+    try:
+        if hasattr(values, "columns") and hasattr(values, "to_numpy") and any(t.kind == "O" for t in values.dtypes):
+            raise ValueError(f"its columns {[c for c, t in values.dtypes.items() if t.kind == 'O']} are not numeric")
+        array = np.asarray(values)
+        if array.dtype.kind == "O":  # nullable pandas columns, and lists that hold None
+            array = values.to_numpy(float, na_value=np.nan) if hasattr(values, "to_numpy") else array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) not in (2, 3):
+        hint = "; one spectrum alone cannot be separated" if len(shape) == 1 else ""
+        raise ValueError(f"Y must have shape (m, n) or (m, h, w), one measurement a row, not {shape}{hint}")
+    if 0 in shape:
+        raise ValueError(f"Y is empty: its shape is {shape}")
+
+
+def _float_type(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
+
+
+def _working_type(size: float, dtype: np.dtype) -> np.dtype:
+    for candidate in (dtype, np.dtype(np.float64)):
+        smallest, largest = _SAFE_MAGNITUDES[candidate]
+        if size == 0 or smallest <= size <= largest:
+            return candidate
+    raise ValueError(f"the entries of Y are of size {size:.1e}, whose squares leave the range of floats; rescale Y")
+
+
+def _check_weights(Y: np.ndarray, weights: Any, missing: Any, hidden: Any) -> np.ndarray | None:
+    """Return one weight for each entry, at most 1 and zero where it is missing, or None if they are all equal."""
+    if weights is None and missing is False and not np.any(hidden):
+        return None
+    require_memory(8 * 8 * Y.size, f"a fit with weights on Y, of shape {Y.shape},")
+    weights = np.ones(Y.shape) if weights is None else _broadcast(weights, "weights", Y.shape).astype(float)
+    if not (valid := np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(f"weights must be finite and non-negative, and are not at {_first(~valid)}")
+    if isinstance(missing, bool | np.bool_):
+        absent = (np.isnan(Y) | hidden) & missing
+    elif (absent := _broadcast(missing, "missing", Y.shape)).dtype != bool:
+        raise TypeError("missing is True, to skip NaN and masked entries, or a boolean array that marks those to skip")
+    weights[absent] = 0
+    if (overlooked := hidden & (weights > 0)).any():
+        raise ValueError(f"Y has masked entries, first at {_first(overlooked)}; pass missing=True to skip them")
+    if not weights.any():
+        raise ValueError("every entry of Y is missing or has weight zero")
+    return None if weights.min() == weights.max() else weights / weights.max()
+
+
+def _broadcast(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    values = _as_real_array(values, name)
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        each = (shape[0], *(1,) * (len(shape) - 1))
+        raise ValueError(
+            f"{name} has shape {values.shape}, which does not broadcast to Y's {shape}; "
+            f"use {each} for one a measurement"
+        ) from None
+
+
+def _refuse_non_finite(Y: np.ndarray) -> None:
+    if (infinite := np.isinf(Y)).any():
+        raise ValueError(f"Y holds infinity, first at {_first(infinite)}")
+    raise ValueError(f"Y holds NaN, first at {_first(np.isnan(Y))}; pass missing=True to fit around such entries")
+
+
+def _first(mask: np.ndarray) -> tuple[int, ...]:
+    return tuple(int(index) for index in np.unravel_index(np.argmax(mask), mask.shape))

@@ -1,0 +1,28 @@
+"""What a named variant, or the default, comes down to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .driver import AutomaticStart, Phase
+from .priors import Prior
+from .solvers import Solver
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Values for the arguments of ``separate`` that the caller leaves open. A solver of None is chosen by rule."""
+
+    prior: Prior
+    schedule: Sequence[Phase]
+    solver: Solver[Any] | None = None
+    mixing_solver: Solver[Any] | None = None
+    start: Any = field(default_factory=AutomaticStart)
+    noise: str | None = None
+
+
+def quick_schedule(sigmas: float = 1.0) -> list[Phase]:
+    """Return a schedule for a start that is near the answer: no long decrease, and momentum instead."""
+    return [Phase(120, sigmas, momentum=0.9, tol=1e-4), Phase(20, sigmas, fixed=True, tol=1e-4)]
