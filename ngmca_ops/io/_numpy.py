@@ -13,6 +13,9 @@ from ngmca_ops.io._errors import ReadError
 from ngmca_ops.io._measurements import Measurements
 from ngmca_ops.io._options import Options
 
+#: The array that marks a saved fit, and holds the number of its format.
+FIT_MARK = "ngmca_format"
+
 
 def read_npy(path: Path, options: Options) -> Measurements:
     with path.open("rb") as file:
@@ -26,11 +29,9 @@ def read_npy(path: Path, options: Options) -> Measurements:
 
 def read_npz(path: Path, options: Options) -> Measurements:
     with zipfile.ZipFile(path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = _header(file)
+        headers = list_arrays(archive)
+        if FIT_MARK in headers and options.variable is None:
+            raise ReadError("it is a saved fit, not measurements; open it with load(), or continue it with --resume")
         if not headers:
             raise ReadError("it is a workbook or an archive without NumPy arrays; export the data as CSV")
 
@@ -41,6 +42,16 @@ def read_npz(path: Path, options: Options) -> Measurements:
 
         shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
         return from_variables(shapes, load, options)
+
+
+def list_arrays(archive: zipfile.ZipFile) -> dict[str, tuple[Shape, np.dtype]]:
+    """The shape and type of each array in an .npz file, without loading any."""
+    headers = {}
+    for member in archive.namelist():
+        with archive.open(member) as file:  # opening also notices a damaged name
+            if member.endswith(".npy"):
+                headers[member.removesuffix(".npy")] = _header(file)
+    return headers
 
 
 def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
