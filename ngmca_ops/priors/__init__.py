@@ -8,6 +8,10 @@ from .constraint import Constraint
 from .firm import Firm
 from .foreign import as_prior
 from .functions import FunctionPrior, Projection, Shrinkage
+from .green_potential import GreenPotential
+from .group_l1 import GroupL1
+from .hoyer import HoyerSparseness
+from .known import Known, KnownZeros
 from .l0 import L0
 from .l1 import L1
 from .nonnegative import NonNegative
@@ -15,7 +19,12 @@ from .norm_ball import NormBall
 from .penalty import Penalty
 from .reweighted import Reweighted
 from .simplex import Simplex
+from .squared_differences import SquaredDifferences
+from .squared_l1 import SquaredL1
+from .sum_to_one import SumToOne
 from .synthesis import Synthesis
+from .total_variation import TotalVariation
+from .unimodal import Unimodal
 
 __all__ = [
     "L0",
@@ -26,6 +35,11 @@ __all__ = [
     "Constraint",
     "Firm",
     "FunctionPrior",
+    "GreenPotential",
+    "GroupL1",
+    "HoyerSparseness",
+    "Known",
+    "KnownZeros",
     "NonNegative",
     "NormBall",
     "Penalty",
@@ -34,6 +48,11 @@ __all__ = [
     "Reweighted",
     "Shrinkage",
     "Simplex",
+    "SquaredDifferences",
+    "SquaredL1",
+    "SumToOne",
     "Synthesis",
+    "TotalVariation",
+    "Unimodal",
     "as_prior",
 ]

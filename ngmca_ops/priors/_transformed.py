@@ -26,6 +26,7 @@ class Transformed(Wrapper):
     def __init__(self, prior: Prior, transform: Operator) -> None:
         super().__init__(prior)
         self.transform = transform
+        self._precedence = 0
         self.prior = self.prior._on_shape(transform.dimsd)
 
     def calibrated(self, calibration: Calibration) -> Prior:
@@ -44,3 +45,9 @@ class Transformed(Wrapper):
             raise ValueError(
                 f"the operator in {self} is made for signals of shape {self.transform.dims}, not {shape}"
             ) from error
+
+    @staticmethod
+    def _applied(operator: Operator, x: str, latex: bool) -> str:
+        """Return the formula of ``operator`` applied to the variable named ``x``."""
+        symbol = operator.formula(latex)
+        return f"({symbol}) {x}" if "+" in symbol or "-" in symbol else f"{symbol} {x}"

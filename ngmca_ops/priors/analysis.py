@@ -39,8 +39,7 @@ class Analysis(Transformed):
         return self.transform.apply_adjoint(self.prior.grad(self.transform.apply(x)))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x, tau, W, g = as_float(x), float(tau), self.transform, self.prior
+        x, tau, W, g = as_float(x), check_step(tau), self.transform, self.prior
         coefficients = W.apply(x)
         if (scale := W.cogram_scale) is not None:
             return x + W.apply_adjoint(g.prox(coefficients, scale * tau) - coefficients) / scale
@@ -64,8 +63,7 @@ class Analysis(Transformed):
         return x if projected is coefficients else x + self.transform.apply_adjoint(projected - coefficients) / scale
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        symbol = self.transform.formula(latex)
-        return self.prior.formula(f"({symbol}) {x}" if "+" in symbol or "-" in symbol else f"{symbol} {x}", latex)
+        return self.prior.formula(self._applied(self.transform, x, latex), latex)
 
     def _scaled(self, factor: float) -> Prior:
         return Analysis(self.prior._scaled(factor), self.transform)

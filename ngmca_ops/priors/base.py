@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from .calibration import Calibration
 
 
+#: The end of each message about a shape that does not fit.
+LAYOUT = "a prior sees one component a row, so a prior on A sees A.T, of shape (r, m)"
+
+
 class Prior(pyproximal.ProxOperator):
     r"""A function :math:`g` known through its proximal operator.
 
@@ -41,6 +45,11 @@ class Prior(pyproximal.ProxOperator):
     #: The Lipschitz constant of :meth:`grad` if the function is smooth, else None.
     lipschitz: float | None = None
 
+    # Whether the function is a sum over single entries.
+    _entrywise: bool = False
+    # A sum projects on its terms in rising order of this: signs and bounds (1) and known values (2) must hold exactly.
+    _precedence: int = 0
+
     # Subclasses need not call __init__, so what pyproximal sets there has class-level defaults.
     Op = None
     hasgrad = False
@@ -61,6 +70,7 @@ class Prior(pyproximal.ProxOperator):
 
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
         r"""Return :math:`\operatorname{prox}_{\tau g^*}(x) = x - \tau \operatorname{prox}_{g / \tau}(x / \tau)`."""
+        tau = check_step(tau)
         return x - tau * self.prox(x / tau, 1 / tau)
 
     def grad(self, x: np.ndarray) -> np.ndarray:
@@ -171,6 +181,7 @@ class Wrapper(Prior):
         self.convex = self.prior.convex
         self.exact_prox = self.prior.exact_prox
         self.separable = self.prior.separable
+        self._precedence = self.prior._precedence
 
     def calibrated(self, calibration: Calibration) -> Prior:
         return self._replace(prior=self.prior.calibrated(calibration))
@@ -196,6 +207,32 @@ def as_rows(x: np.ndarray) -> np.ndarray:
     return x.reshape(1, -1) if x.ndim <= 1 else x.reshape(len(x), -1)
 
 
-def check_step(tau: float) -> None:
-    if not tau > 0:
-        raise ValueError(f"the step tau of a prox must be positive, not {tau}")
+def fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    """Whether an array of ``shape`` broadcasts to ``target``."""
+    return len(shape) <= len(target) and all(n in (1, m) for n, m in zip(shape[::-1], target[::-1], strict=False))
+
+
+def check_step(tau: Any) -> float:
+    """Return the step as a float. pyproximal's solvers pass it as an array of one entry."""
+    if not isinstance(tau, float) and np.size(tau) == 1:
+        tau = np.asarray(tau).item()
+    if not (isinstance(tau, int | float) and tau > 0):
+        raise ValueError(f"the step tau of a prox must be one positive number, not {tau}")
+    return float(tau)
+
+
+def positive_number(value: Any, name: str) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise ValueError(f"{name} must be a positive and finite number, not {value}")
+    return float(value)
+
+
+def number(value: float, latex: bool) -> str:
+    """Return ``value`` as it should stand in a formula."""
+    text = f"{value:g}"
+    if not latex:
+        return text
+    mantissa, _, exponent = text.partition("e")
+    if not exponent:
+        return text.replace("inf", r"\infty")
+    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}".removeprefix(r"1 \cdot ")

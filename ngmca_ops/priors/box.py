@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._kernels import ClosedForm
-from .base import Prior
+from .base import LAYOUT, Prior, fits, number
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
 
@@ -20,6 +20,8 @@ class Box(Constraint):
     """
 
     separable = True
+    _entrywise = True
+    _precedence = NonNegative._precedence
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
@@ -27,12 +29,17 @@ class Box(Constraint):
             raise ValueError("Box needs lower <= upper everywhere, and no NaN")
 
     def project(self, x: np.ndarray) -> np.ndarray:
+        for bound in (self.lower, self.upper):
+            if not fits(bound.shape, x.shape):
+                raise ValueError(f"a bound of Box has shape {bound.shape}, which does not fit {x.shape}: {LAYOUT}")
         return np.clip(x, self.lower.astype(x.dtype), self.upper.astype(x.dtype))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        lower, upper = (f"{b.item():g}" if b.size == 1 else name for b, name in ((self.lower, "l"), (self.upper, "u")))
+        lower, upper = (
+            number(b.item(), latex) if b.size == 1 else name for b, name in ((self.lower, "l"), (self.upper, "u"))
+        )
         if latex:
-            return indicator(rf"{lower} \le {x} \le {upper}".replace("inf", r"\infty"), latex)
+            return indicator(rf"{lower} \le {x} \le {upper}", latex)
         return indicator(f"{lower} ≤ {x} ≤ {upper}", latex)
 
     def _fused_with(self, other: Prior) -> Prior | None:

@@ -29,6 +29,7 @@ class Firm(Penalty):
 
     convex = False
     sign_invariant = True
+    _entrywise = True
 
     def __init__(self, weight: Any = None, ratio: float = 3.0, *, coarse: bool = True) -> None:
         super().__init__(weight, coarse=coarse)
@@ -42,9 +43,8 @@ class Firm(Penalty):
         return float(np.sum(weight * capped - capped**2 / (2 * self.ratio), dtype=float))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x = as_float(x)
-        size, weight, ratio, tau = np.abs(x), self.weight_for(x), self.ratio.astype(x.dtype), float(tau)
+        tau, x = check_step(tau), as_float(x)
+        size, weight, ratio = np.abs(x), self.weight_for(x), self.ratio.astype(x.dtype)
         gentle = tau < ratio
         firm = np.clip((size - tau * weight) / np.where(gentle, 1 - tau / ratio, 1), 0, size)
         hard = size * (size > weight * np.sqrt(tau * ratio))

@@ -29,7 +29,7 @@ def _checked_call(prior: Prior, function: Callable[..., Any], x: np.ndarray, *ar
 
 
 class FunctionPrior(Prior):
-    r"""A prior given by its prox.
+    r"""A prior given by its prox. For a constraint use :class:`Projection`, which a fit meets exactly.
 
     Parameters
     ----------
@@ -59,8 +59,7 @@ class FunctionPrior(Prior):
         return float(np.sum(self._value(x)))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        return _checked_call(self, self._prox, as_float(x), tau)
+        return _checked_call(self, self._prox, as_float(x), check_step(tau))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return f"{_symbol(self.name, latex)}({x})"
@@ -101,9 +100,8 @@ class Shrinkage(Penalty):
         return float(np.sum(self._value(x, self.weight_for(x))))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x = as_float(x)
-        return _checked_call(self, self._shrink, x, float(tau) * self.weight_for(x))
+        tau, x = check_step(tau), as_float(x)
+        return _checked_call(self, self._shrink, x, tau * self.weight_for(x))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return f"{_symbol(self.name, latex)}({x}; {self._weight_symbol(latex)})"
@@ -119,7 +117,7 @@ class Projection(Constraint):
     per_row
         With False, ``project`` gets all the components at once, as an array of shape ``(r, *signal)``.
     convex, name
-        See :class:`FunctionPrior`.
+        See :class:`FunctionPrior`. Sets such as the unimodal signals are not convex.
     """
 
     def __init__(

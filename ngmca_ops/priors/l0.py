@@ -19,14 +19,16 @@ class L0(Penalty):
 
     convex = False
     sign_invariant = True
+    _entrywise = True
 
     def value(self, x: np.ndarray) -> float:
-        return float(np.sum(self.weight_for(x) * (x != 0), dtype=float))
+        # A zero that went through a transform and back is zero only to rounding.
+        rounding = np.finfo(x.dtype).eps ** 0.7 * np.abs(x).max()
+        return float(np.sum(self.weight_for(x) * (np.abs(x) > rounding), dtype=float))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x = as_float(x)
-        return x * (x * x > 2 * float(tau) * self.weight_for(x))
+        tau, x = check_step(tau), as_float(x)
+        return x * (x * x > 2 * tau * self.weight_for(x))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return self._weighted_norm(x, "0", latex)

@@ -18,13 +18,13 @@ class L1(Penalty):
     """
 
     sign_invariant = True
+    _entrywise = True
 
     def value(self, x: np.ndarray) -> float:
         return float(np.sum(self.weight_for(x) * np.abs(x), dtype=float))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x = as_float(x)
+        tau, x = check_step(tau), as_float(x)
         return shrink(x, ClosedForm(self.weight_for(x)), tau)
 
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:

@@ -14,6 +14,8 @@ class NonNegative(Constraint):
     r"""The constraint :math:`x \ge 0`, whose prox is :math:`[x]_+ = \max(x, 0)`."""
 
     separable = True
+    _entrywise = True
+    _precedence = 1
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return np.maximum(x, 0)
@@ -36,12 +38,15 @@ class NonNegativePart(Wrapper):
     This gives non-negative soft thresholding, and the projection on the non-negative part of a ball.
     """
 
+    def __init__(self, prior: Prior) -> None:
+        super().__init__(prior)
+        self._precedence = NonNegative._precedence
+
     def value(self, x: np.ndarray) -> float:
         return NonNegative().value(x) + self.prior.value(x)
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x = as_float(x)
+        tau, x = check_step(tau), as_float(x)
         if isinstance(self.prior, Penalty) and self.prior._closed_form() is not None:
             return shrink(x, ClosedForm(self.prior.weight_for(x), lower=0.0), tau)
         return self.prior.prox(np.maximum(x, 0), tau)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ._kernels import ClosedForm
-from .base import as_rows
+from .base import as_rows, number, positive_number
 from .constraint import Constraint, indicator
 
 
@@ -16,16 +16,15 @@ class NormBall(Constraint):
     sign_invariant = True
 
     def __init__(self, radius: float = 1.0) -> None:
-        if not 0 < radius < np.inf:
-            raise ValueError(f"the radius of NormBall must be positive and finite, not {radius}")
-        self.radius = float(radius)
+        self.radius = positive_number(radius, "the radius of NormBall")
 
     def project(self, x: np.ndarray) -> np.ndarray:
         rows = as_rows(x)
         return (rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True) / self.radius, 1)).reshape(x.shape)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        bound = rf"\|({x})_i\|_2 \le {self.radius:g}" if latex else f"‖each row of {x}‖_2 ≤ {self.radius:g}"
+        radius = number(self.radius, latex)
+        bound = rf"\|({x})_i\|_2 \le {radius}" if latex else f"‖each row of {x}‖_2 ≤ {radius}"
         return indicator(bound, latex)
 
     def _closed_form(self) -> ClosedForm | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import Prior
+from .base import LAYOUT, Prior, fits, number
 from .calibration import Calibration
 
 
@@ -46,9 +46,8 @@ class Penalty(Prior):
                 f"{type(self).__name__}() takes its weight from the noise, inside separate or invert; "
                 "give it a weight to use it on its own"
             )
-        fits = all(w in (1, n) for w, n in zip(weight.shape[::-1], x.shape[::-1], strict=False))
-        if weight.ndim > x.ndim or not fits:
-            raise ValueError(f"the weight of {self} has shape {weight.shape}, which does not fit shape {x.shape}")
+        if not fits(weight.shape, x.shape):
+            raise ValueError(f"the weight of {self} has shape {weight.shape}, which does not fit {x.shape}: {LAYOUT}")
         return weight.astype(x.dtype, copy=False)
 
     def calibrated(self, calibration: Calibration) -> Prior:
@@ -69,8 +68,8 @@ class Penalty(Prior):
 
     def _weight_symbol(self, latex: bool) -> str:
         if self.weight is not None and self.weight.size == 1:
-            return f"{self.weight.item():g}"
-        factor = f"{self._factor:g} " if self._factor != 1 else ""
+            return number(self.weight.item(), latex)
+        factor = f"{number(self._factor, latex)} " if self._factor != 1 else ""
         if latex:
             return factor + (r"\Lambda" if self.coarse else r"\Lambda_\text{details}")
         return factor + ("Λ" if self.coarse else "Λ_details")

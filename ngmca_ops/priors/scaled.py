@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .base import Prior, Wrapper
+from .base import Prior, Wrapper, number
 
 
 class Scaled(Wrapper):
@@ -29,5 +29,8 @@ class Scaled(Wrapper):
     def project(self, x: np.ndarray) -> np.ndarray:
         return self.prior.project(x)
 
+    def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        return Scaled(self.prior._on_shape(shape), self.factor)
+
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        return f"{self.factor:g} ({self.prior.formula(x, latex)})"
+        return f"{number(self.factor, latex)} ({self.prior.formula(x, latex)})"

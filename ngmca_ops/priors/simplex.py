@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from .base import Prior, as_rows
+from .base import Prior, as_rows, number, positive_number
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
 
@@ -23,12 +23,12 @@ class Simplex(Constraint):
         pixel, and on A the concentrations in a mixture. ``"samples"``: each component adds up to ``total``.
     """
 
+    _precedence = NonNegative._precedence
+
     def __init__(self, total: float = 1.0, over: Literal["components", "samples"] = "components") -> None:
-        if not 0 < total < np.inf:
-            raise ValueError(f"the total of Simplex must be positive and finite, not {total}")
         if over not in ("components", "samples"):
             raise ValueError(f"Simplex sums over 'components' or 'samples', not {over!r}")
-        self.total, self.over = float(total), over
+        self.total, self.over = positive_number(total, "the total of Simplex"), over
         self.separable = over == "samples"
 
     def project(self, x: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class Simplex(Constraint):
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         if latex:
-            return indicator(rf"{x} \ge 0,\ \sum_\text{{{self.over}}} {x} = {self.total:g}", latex)
+            return indicator(rf"{x} \ge 0,\ \sum_\text{{{self.over}}} {x} = {number(self.total, latex)}", latex)
         return indicator(f"{x} ≥ 0, Σ_{self.over} {x} = {self.total:g}", latex)
 
     def _fused_with(self, other: Prior) -> Prior | None:

@@ -12,7 +12,8 @@ from ._inner_iteration import fixed_point
 from .base import Prior, as_float, check_step
 from .calibration import Calibration
 from .foreign import as_prior
-from .nonnegative import NonNegative, NonNegativePart
+
+_MOST_ROUNDS = 1000
 
 
 class Sum(Prior):
@@ -28,13 +29,13 @@ class Sum(Prior):
         self.terms = tuple(terms)
         self.convex = all(term.convex for term in terms)
         self.separable = all(term.separable for term in terms)
+        self._precedence = max(term._precedence for term in terms)
 
     def value(self, x: np.ndarray) -> float:
         return sum(term.value(x) for term in self.terms)
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x, count = as_float(x), len(self.terms)
+        tau, x, count = check_step(tau), as_float(x), len(self.terms)
 
         def proxes(points: np.ndarray) -> np.ndarray:
             return np.array([term.prox(point, count * tau) for term, point in zip(self.terms, points, strict=True)])
@@ -47,9 +48,18 @@ class Sum(Prior):
         return self.project(proxes(points).mean(axis=0))
 
     def project(self, x: np.ndarray) -> np.ndarray:
-        # Non-negativity goes last, because it is promised exactly.
-        for term in sorted(self.terms, key=lambda term: isinstance(term, NonNegative | NonNegativePart)):
-            x = term.project(x)
+        """Project on the constraints in turn until they agree, since each projection may undo the one before."""
+        terms = sorted(self.terms, key=lambda term: term._precedence)
+        tolerance = 1e-6 if x.dtype == np.float32 else 1e-11
+        for _ in range(_MOST_ROUNDS):
+            before, constraints = x, []
+            for term in terms:
+                if (projected := term.project(x)) is not x:
+                    constraints.append(term)
+                x = projected
+            terms = constraints
+            if len(terms) < 2 or not np.linalg.norm(x - before) > tolerance * np.linalg.norm(x):
+                break
         return x
 
     def calibrated(self, calibration: Calibration) -> Prior:

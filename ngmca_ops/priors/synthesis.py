@@ -46,8 +46,7 @@ class Synthesis(Transformed):
         return self.prior.value(D.apply_adjoint(x) / D.gram_scale)
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        check_step(tau)
-        x, D = as_float(x), self.dictionary
+        tau, x, D = check_step(tau), as_float(x), self.dictionary
         size = 1 / (D.gram_scale or D.norm() ** 2)
 
         def step(c: np.ndarray) -> np.ndarray:
@@ -57,8 +56,11 @@ class Synthesis(Transformed):
         return D.apply(step(start) if D.gram_scale else fixed_point(step, start, self, accelerate=self.convex))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        inner, symbol = self.prior.formula("c", latex), self.dictionary.formula(latex)
-        return rf"\min_{{{symbol} c = {x}}} \left[{inner}\right]" if latex else f"min{{{inner} : {symbol} c = {x}}}"
+        c = (
+            x.split()[-1] + "'" if x.split()[-1].startswith("c") else "c"
+        )  # a synthesis inside another needs a letter of its own
+        inner, built = self.prior.formula(c, latex), self._applied(self.dictionary, c, latex)
+        return rf"\min_{{{built} = {x}}} \left[{inner}\right]" if latex else f"min{{{inner} : {built} = {x}}}"
 
     def _scaled(self, factor: float) -> Prior:
         return Synthesis(self.dictionary, self.prior._scaled(factor))

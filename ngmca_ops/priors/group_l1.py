@@ -1,0 +1,81 @@
+"""Sparsity of groups of entries."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .base import Prior, as_float, check_step, fits
+from .calibration import Calibration
+from .penalty import Penalty
+
+
+class GroupL1(Penalty):
+    r"""The norm :math:`\sum_G \lambda_G \|x_G\|_2`, whose prox keeps or drops each group :math:`G` as a whole.
+
+    .. math:: \operatorname{prox}_{\tau g}(x)_G = x_G \left[1 - \tau \lambda_G / \|x_G\|_2\right]_+
+
+    Parameters
+    ----------
+    weight, coarse
+        See :class:`Penalty`. Where weights differ within a group, :math:`\lambda_G` is their harmonic mean, so that
+        :class:`Reweighted` acts on the mean square of the group. An entry of weight zero is in no group. The automatic
+        weight is that of :class:`L1` times :math:`\sqrt{|G|}`, as the norm of the noise grows so.
+    over
+        ``"components"``: the ``r`` entries at each position form a group. ``"bands"``: so do those along the second
+        axis of coefficients of shape ``(r, bands, *signal)``, as undecimated transforms give. Or integer labels, which
+        broadcast to one component: in each component, the entries with the same label form a group.
+    """
+
+    sign_invariant = True
+    _grows_with_size = False
+
+    def __init__(self, weight: Any = None, over: Any = "components", *, coarse: bool = True) -> None:
+        super().__init__(weight, coarse=coarse)
+        if isinstance(over, str) and over in ("components", "bands"):
+            self.over, self.separable = over, over == "bands"
+        elif np.asarray(over).dtype.kind in "iu":
+            self.over, self._labels = "groups", np.unique(over, return_inverse=True)[1].reshape(np.shape(over))
+        else:
+            raise ValueError(f"GroupL1 groups over 'components', 'bands' or an array of integer labels, not {over!r}")
+
+    def value(self, x: np.ndarray) -> float:
+        norms, weights, sizes = self._groups(as_float(x))
+        return float(np.sum(weights * norms / sizes, dtype=float))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        tau, x = check_step(tau), as_float(x)
+        norms, weights, _ = self._groups(x)
+        return x * (1 - np.minimum(tau * weights, norms) / np.where(norms > 0, norms, 1))
+
+    def calibrated(self, calibration: Calibration) -> Prior:
+        return super().calibrated(calibration)._replace(_grows_with_size=self._grows_with_size or self.weight is None)
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        return self._weighted_norm(x, "2,1", latex)
+
+    def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return, for each entry, the norm, the weight and the size of its group."""
+        weight = np.broadcast_to(self.weight_for(x), x.shape)
+        member = (weight > 0).astype(x.dtype)
+        sizes = np.maximum(self._sums(member), 1)
+        reciprocals = self._sums(member / np.where(member, weight, 1))
+        weights = member * sizes / np.where(reciprocals > 0, reciprocals, 1)
+        return (
+            np.sqrt(self._sums(member * x * x)),
+            weights * np.sqrt(sizes) if self._grows_with_size else weights,
+            sizes,
+        )
+
+    def _sums(self, x: np.ndarray) -> np.ndarray:
+        """Return the sum over the group of each entry, in a shape that broadcasts to that of ``x``."""
+        if self.over == "bands" and x.ndim < 3:
+            raise ValueError(f"groups over bands need coefficients of shape (r, bands, *signal), not {x.shape}")
+        if self.over != "groups":
+            return x.sum(axis=1 if self.over == "bands" else 0, keepdims=True)
+        if not fits(self._labels.shape, shape := x.shape[1:] or x.shape):
+            raise ValueError(f"the labels of GroupL1 have shape {self._labels.shape}, but a component has {shape}")
+        labels = np.broadcast_to(self._labels, shape).ravel()
+        sums = [np.bincount(labels, row)[labels] for row in x.reshape(-1, labels.size)]
+        return np.array(sums, x.dtype).reshape(x.shape)

@@ -1,0 +1,53 @@
+"""Total variation, for signals of any shape."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ._differences import differences, signal_shape
+from .base import Prior, as_float
+from .group_l1 import GroupL1
+from .l1 import L1
+from .penalty import Penalty
+
+
+class TotalVariation(Penalty):
+    r"""The penalty :math:`\sum_i \lambda_i |(G x)_i|`, which favours piecewise constant signals.
+
+    It stands for ``L1(weight) @ G`` on spectra and ``GroupL1(weight, "bands") @ G`` on images, where :math:`G` is the
+    :class:`FiniteDifference` of their shape.
+
+    Parameters
+    ----------
+    weight
+        See :class:`Penalty`. An array broadcasts against ``(r, *signal)``.
+    isotropic
+        On images, :math:`|\cdot|` is the length of the gradient. With False it is the sum of the sizes of the two
+        differences, which favours edges along the axes.
+    """
+
+    exact_prox = False
+
+    def __init__(self, weight: Any = None, *, isotropic: bool = True) -> None:
+        super().__init__(weight)
+        self.isotropic = isotropic
+
+    def value(self, x: np.ndarray) -> float:
+        return self._on_shape(signal_shape(x)).value(x)
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        x = as_float(x)
+        return self._on_shape(signal_shape(x)).prox(x, tau)
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        weight = self._weight_symbol(latex)
+        return rf"{weight} \operatorname{{TV}}({x})" if latex else f"{weight} TV({x})"
+
+    def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        weight = self.weight
+        if weight is not None and weight.ndim == 3:
+            weight = weight[:, None]  # the same for both directions
+        norm = GroupL1(weight, "bands") if self.isotropic and len(shape) == 2 else L1(weight)
+        return norm._scaled(self._factor) @ differences(shape)
