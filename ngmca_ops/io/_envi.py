@@ -41,25 +41,25 @@ def read_envi(path: Path, options: Options) -> Measurements:
     stored = np.memmap(data_path, dtype, "r", layout.offset, tuple(shape[index] for index in order))
     Y: np.ndarray = stored.transpose(np.argsort(order))
     ignored = header.get("data ignore value")
-    notes: tuple[str, ...] = ()
-    if not options.lazy:
-        loaded = (dtype if ignored is None else np.promote_types(dtype, np.float32)).newbyteorder("=")
-        check_loadable(shape, loaded, data_path)
+    loaded = (dtype if ignored is None else np.promote_types(dtype, np.float32)).newbyteorder("=")
+    # A map cannot show ignored values as NaN, and they must not pass for data.
+    has_holes = options.lazy and ignored is not None and any((part == loaded.type(ignored)).any() for part in stored)
+    if has_holes or not options.lazy:
+        why = f", whose ignore value {ignored} rules out mapping," if has_holes else ""
+        check_loadable(shape, loaded, f"{data_path}{why}")
         Y = np.array(Y, dtype=loaded, order="C")
         if ignored is not None:
             for band in Y:
                 band[band == loaded.type(ignored)] = np.nan
-    elif ignored is not None:
-        notes = (f"values of {ignored} mark missing data, and are left as they are in a mapped file",)
 
     sources = (header_path, data_path)
     if "spectral library" in header.get("file type", "").lower():
         wavelengths = _listed(header, "wavelength", layout.ncols)
         axis = None if wavelengths is None else np.array(wavelengths, dtype=np.float64)
         labels = _listed(header, "spectra names", layout.nrows)
-        return Measurements(Y[0], axis, header.get("wavelength units"), labels, sources=sources, notes=notes)
+        return Measurements(Y[0], axis, header.get("wavelength units"), labels, sources=sources)
     labels = _listed(header, "wavelength", len(Y)) or _listed(header, "band names", len(Y))
-    return Measurements(Y, labels=labels, sources=sources, notes=notes)
+    return Measurements(Y, labels=labels, sources=sources)
 
 
 def _parse_header(path: Path, encoding: str | None) -> tuple[dict[str, Any], Any]:

@@ -70,7 +70,8 @@ def read(
     encoding
         The encoding of text, by any name that Python knows.
     lazy
-        Map a single .npy or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same.
+        Map a single .npy or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same,
+        as is an ENVI file in which its ignore value occurs.
 
     Returns
     -------

@@ -145,6 +145,13 @@ def test_envi_ignore_value_and_latin1_header(tmp_path):
         read(tmp_path / "cube.hdr")
 
 
+def test_an_envi_cube_is_mapped_only_if_nothing_in_it_is_ignored(tmp_path):
+    save_envi(tmp_path / "holes", CUBE, metadata={"data ignore value": CUBE[-1, -1, -1]})
+    assert_array_equal(np.isnan(read(tmp_path / "holes.hdr", lazy=True).Y), CUBE[-1, -1, -1] == CUBE)
+    save_envi(tmp_path / "whole", CUBE, metadata={"data ignore value": -9999})
+    assert isinstance(read(tmp_path / "whole.hdr", lazy=True).Y, np.memmap)
+
+
 def test_envi_spectral_library(tmp_path):
     envi.SpectralLibrary(Y, {"wavelength": list(AXIS), "spectra names": list("abcd")}).save(str(tmp_path / "library"))
     found = read(tmp_path / "library.sli")
