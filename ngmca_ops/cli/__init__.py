@@ -1,0 +1,29 @@
+"""The ``ngmca`` command. The numerical libraries load only once the arguments have been understood."""
+
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from ._console import FAILED, INTERRUPTED, complain, describe, flush, show_warning
+from ._parser import parse
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with ``arguments``, by default those of the process, and return its exit status."""
+    try:
+        options = parse(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            return import_module(f"._{options.command}", __name__).run(options)
+    except SystemExit as stop:  # how argparse ends after --help, --version or a mistake
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return INTERRUPTED
+    except Exception as error:
+        complain(f"error: {describe(error)}")
+        return FAILED
+    finally:
+        flush()

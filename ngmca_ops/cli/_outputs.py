@@ -1,0 +1,147 @@
+"""The files to write: checked before the fit, and written so that no failure loses it."""
+
+import itertools
+import os
+import signal
+import tempfile
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..driver import Fit
+from ..io import write_csv
+from ..io._atomic import atomic_write, check_writable
+from ..plot._figure import pyplot
+from ._console import complain, describe, say
+
+_PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+
+
+def requested(options: Namespace) -> dict[str, str]:
+    """The path given to each output flag."""
+    paths = {flag: getattr(options, flag.removeprefix("--").replace("-", "_")) for flag in _WRITERS}
+    return {flag: path for flag, path in paths.items() if path is not None}
+
+
+def check(outputs: dict[str, str], inputs: Sequence[str | Path]) -> None:
+    for (first, path), (second, other) in itertools.combinations(outputs.items(), 2):
+        # Case is ignored because many disks ignore it.
+        if os.path.realpath(path).casefold() == os.path.realpath(other).casefold():
+            raise ValueError(f"{first} and {second} both name {path}")
+    for flag, path in outputs.items():
+        if not path:
+            raise ValueError(f"{flag} needs a file name")
+        check_writable(path, inputs)
+    if "--plot" in outputs:
+        if _picture_format(outputs["--plot"]) not in _PICTURE_FORMATS:
+            raise ValueError(f"--plot {outputs['--plot']} must end in one of .{', .'.join(_PICTURE_FORMATS)}")
+        pyplot().switch_backend("agg")  # no window is wanted, and there may be no display
+
+
+def write(fit: Fit, outputs: dict[str, str]) -> bool:
+    """Write each output that can be written, and return whether all were. If not, the fit is saved all the same."""
+    written = set()
+    try:
+        for flag, path in outputs.items():
+            try:
+                _WRITERS[flag](fit, path)
+            except Exception as error:
+                complain(f"error: {flag} {path} was not written: {describe(error)}")
+            else:
+                written.add(flag)
+                say(f"Wrote {path}")
+    finally:  # after Ctrl-C too
+        if len(written) < len(outputs) and "--out" not in written:
+            say(f"Saved the fit to {rescue(fit)}")
+    return len(written) == len(outputs)
+
+
+def rescue(fit: Fit, preferred: str | None = None) -> str:
+    """Save the fit to ``preferred``, or else under a fresh name here or in the temporary folder. Return where."""
+    if preferred is not None:
+        try:
+            _save(fit, preferred)
+            return preferred
+        except OSError as error:
+            complain(f"error: --out {preferred} was not written: {describe(error)}")
+    with suppress(OSError):
+        return _save_afresh(fit, Path())
+    return _save_afresh(fit, Path(tempfile.mkdtemp(prefix="ngmca-")))
+
+
+def _save_afresh(fit: Fit, folder: Path) -> str:
+    number = 1
+    while True:
+        path = folder / f"ngmca-fit-{number}.npz"
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)  # claims the name against another run in the same folder
+            break
+        number += 1
+    try:
+        _save(fit, str(path))
+    except OSError:
+        path.unlink()
+        raise
+    return str(path)
+
+
+@contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # only that one gets signals
+        yield
+        return
+    former = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, former)
+
+
+def _save(fit: Fit, path: str) -> None:
+    with _ctrl_c_ignored():  # people press it twice
+        fit.save(path)
+
+
+def _write_sources(fit: Fit, path: str) -> None:
+    names = _numbered("source", fit.rank)
+    if fit.S.ndim == 3:  # a line for each pixel, since a spreadsheet has far more rows than columns
+        table = np.vstack([np.indices(fit.S.shape[1:]).reshape(2, -1), fit.S.reshape(fit.rank, -1)]).T
+        write_csv(path, table, _numbered("pixel", len(table)), ["row", "column", *names])
+    elif fit.axis is None:
+        write_csv(path, fit.S, names, _numbered("sample", fit.S.shape[1]))
+    else:
+        write_csv(path, fit.S, names, axis=fit.axis, axis_name=fit.axis_name)
+
+
+def _write_mixing(fit: Fit, path: str) -> None:
+    write_csv(path, fit.A, fit.labels or _numbered("measurement", len(fit.A)), _numbered("source", fit.rank))
+
+
+def _write_picture(fit: Fit, path: str) -> None:
+    figure = fit.plot()
+    try:
+        with atomic_write(path) as file:
+            figure.savefig(file, format=_picture_format(path), dpi=150)
+    finally:
+        pyplot().close(figure)
+
+
+def _picture_format(path: str) -> str:
+    return Path(path).suffix.lower().removeprefix(".")
+
+
+def _numbered(noun: str, count: int) -> list[str]:
+    return [f"{noun} {number}" for number in range(1, count + 1)]
+
+
+#: In the order of writing, which puts what matters most first.
+_WRITERS: dict[str, Callable[[Fit, str], None]] = {
+    "--out": _save,
+    "--sources-csv": _write_sources,
+    "--mixing-csv": _write_mixing,
+    "--plot": _write_picture,
+}

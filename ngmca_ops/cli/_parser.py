@@ -1,0 +1,116 @@
+"""The arguments. Nothing here may import a numerical library, or ``--help`` would take seconds."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._memory import limit_memory
+from ._console import MISUSED, complain
+
+# A copy of ngmca_ops.VARIANTS, which a test keeps equal.
+VARIANTS = (
+    "direct",
+    "orthonormal",
+    "synthesis",
+    "analysis",
+    "convolutive",
+    "reweighted-synthesis",
+    "reweighted-analysis",
+)
+_PLACES = ("header", "first-column", "none")
+
+#: The options of :func:`ngmca_ops.read`, under the same names.
+READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "orientation": {"choices": ("rows", "columns"), "help": "what one measurement is"},
+    "axis": {"choices": _PLACES, "help": "where the positions of the samples are"},
+    "labels": {"choices": _PLACES, "help": "where the names or times of the measurements are"},
+    "variable": {"metavar": "NAME", "help": "the array to take from a .npz or .mat file"},
+    "delimiter": {"metavar": "MARK", "help": "a character, or comma, semicolon, tab or space"},
+    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
+    "encoding": {"metavar": "NAME", "help": "the encoding of text, such as cp1251"},
+}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in a user's script would break when a later flag began the same way.
+        super().__init__(allow_abbrev=False, **settings)
+        self.add_argument("--version", action="version", version=f"ngmca {__version__}")
+
+    def error(self, message: str) -> NoReturn:
+        complain(f"error: {message} (see {self.prog} --help)")
+        self.exit(MISUSED)
+
+
+def parse(arguments: Sequence[str] | None) -> Namespace:
+    parser = _Parser(prog="ngmca", description="Separate mixed spectra or images Y into non-negative factors A S.")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    separate = commands.add_parser(
+        "separate",
+        help="separate the measurements in files",
+        description="Separate the measurements in files. After Ctrl-C, the latest iterate is saved.",
+        usage="%(prog)s FILE... --rank N|auto [options]",
+        prog="ngmca separate",
+        epilog="example: ngmca separate mixtures.csv --rank 3 --out fit.npz --plot fit.png",
+    )
+    _add_separate_arguments(separate)
+
+    summary = "separate simulated NMR mixtures, and print the SDR"
+    demo = commands.add_parser("demo", help=summary, description=summary)
+    demo.add_argument("--images", action="store_true", help="separate mixed photographs instead")
+
+    options = parser.parse_args(arguments)
+    if options.command == "separate" and options.rank is None and options.resume is None:
+        separate.error("say how many sources to look for, with --rank N or --rank auto")
+    return options
+
+
+def _add_separate_arguments(parser: ArgumentParser) -> None:
+    files = "delimited text, .npy, .npz, .mat, TIFF or ENVI; several files are joined"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=files)
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--rank", type=_rank, metavar="N|auto", help="the number of sources; auto counts them and shows the evidence")
+    priors = f"a variant of the paper: {', '.join(VARIANTS)} (default: a prior that adapts to the data)"
+    add("--prior", choices=VARIANTS, metavar="NAME", help=priors)
+    add("--seed", type=_whole_number(0), default=0, metavar="N", help="seeds the random choices (default: 0)")
+    add("--missing", action="store_true", help="fit around NaN and empty cells")
+    add("--weights", metavar="FILE", help="weights on the squared errors, laid out like the data; 0 skips an entry")
+    add("--resume", metavar="FIT.npz", help="continue a saved fit, by default with its rank and prior")
+
+    add = parser.add_argument_group("what to write").add_argument
+    add("--out", metavar="FIT.npz", help="the whole fit, for ngmca_ops.load or numpy.load")
+    add("--plot", metavar="FIT.png", help="a picture of the sources: png, pdf, svg, eps, jpg or tif")
+    add("--sources-csv", metavar="S.csv", help="the sources, with their axis")
+    add("--mixing-csv", metavar="A.csv", help="the mixing matrix, with the labels of the measurements")
+
+    add = parser.add_argument_group("how to read (by default, worked out from the file)").add_argument
+    for name, settings in READER_OPTIONS.items():
+        add(f"--{name}", **settings)
+
+    add = parser.add_argument_group("resources").add_argument
+    add("--memory-limit", type=_size, metavar="SIZE", help="such as 8G (default: three quarters of the memory)")
+    add("--threads", type=_whole_number(1), metavar="N", help="the most threads to use (default: one a core)")
+
+
+def _whole_number(least: int, alternative: str = "") -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number from {least} up{alternative}, not {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _rank(text: str) -> int | str:
+    return text if text == "auto" else _whole_number(1, ", or auto")(text)
+
+
+def _size(text: str) -> str:
+    try:
+        with limit_memory(text):
+            return text
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
