@@ -42,7 +42,10 @@ class Analysis(Transformed):
         x, tau, W, g = as_float(x), check_step(tau), self.transform, self.prior
         coefficients = W.apply(x)
         if (scale := W.cogram_scale) is not None:
-            return x + W.apply_adjoint(g.prox(coefficients, scale * tau) - coefficients) / scale
+            shrunk = g.prox(coefficients, scale * tau)
+            if W.gram_scale is not None:  # in a basis x cancels, and leaving it out keeps a zero result exact
+                return W.apply_adjoint(shrunk) / scale
+            return x + W.apply_adjoint(shrunk - coefficients) / scale
         if not g.convex:
             raise ValueError(f"the prox of {self} cannot be computed: the dual iteration needs a convex function")
         if W.norm() == 0:
