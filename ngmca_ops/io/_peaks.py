@@ -3,13 +3,14 @@
 import math
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from ngmca_ops.io._axes import names_an_axis
 from ngmca_ops.io._cells import Row, split_rows
 from ngmca_ops.io._decoding import read_text
 from ngmca_ops.io._errors import ReadError, reading
-from ngmca_ops.io._labels import unprotect
+from ngmca_ops.io._labels import SUMMARY, unprotect
 from ngmca_ops.io._numbers import find_decimal, parse_either, parse_number
 from ngmca_ops.io._options import Decimal, Options
 
@@ -49,10 +50,13 @@ def read_peaks(
         peaks: dict[str, list[tuple[float, float]]] = {}
         for row in rows[start:]:
             name, *cells = (row.cells[column] if column < len(row.cells) else "" for column in columns)
+            if row is rows[-1] and peaks and SUMMARY.fullmatch(name):
+                break  # a spreadsheet's totals
             position, intensity = (parse_number(cell, decimal) for cell in cells)
             if not name or position is None or intensity is None or not math.isfinite(position + intensity):
                 raise ReadError(f"line {row.line} should hold a name, a position and an intensity, not {row.cells}")
-            peaks.setdefault(unprotect(name), []).append((position, intensity))
+            name = unicodedata.normalize("NFC", unprotect(name))  # an accent has two spellings that look alike
+            peaks.setdefault(name, []).append((position, intensity))
     return peaks
 
 

@@ -290,3 +290,8 @@ def test_peak_lists(tmp_path, text):
     path.write_text(text.replace("4", "four"))
     with pytest.raises(ReadError, match=r"line \d should hold"):
         read_peaks(path)
+
+
+def test_neither_totals_nor_the_spelling_of_an_accent_make_a_compound(tmp_path):
+    (tmp_path / "peaks.csv").write_text("caf\u00e9ine,7.5,3\ncafe\u0301ine,4,9\nTotal,11.5,12\n", encoding="utf-8")
+    assert read_peaks(tmp_path / "peaks.csv") == {"caf\u00e9ine": [(7.5, 3), (4, 9)]}
