@@ -16,6 +16,7 @@ _AS_FLAGS = {
     r'set NGMCA_MEMORY_LIMIT=(\w+) or call limit_memory\("\w+"\)': lambda found: f"pass --memory-limit {found[1]}",
     r"open it with load\(\), or continue": lambda found: "continue",
     r"; if it holds measurements, open it with read\(\)": lambda found: "",
+    r"NaN, infinity or an overflowing value, .*\)": lambda found: f"{found[0]}; if it is NaN, pass --missing",
     r"\bat (\(\d+(, \d+)+\))": lambda found: f"at index {found[1]}, counting from 0",
 }
 

@@ -100,6 +100,13 @@ def test_only_a_large_file_stays_on_disk(ngmca, calls):
     assert sdr(ng.load("fit.npz").S, mixture.S) > 20
 
 
+def test_nan_in_a_large_file_is_refused_with_the_flag_to_pass(ngmca, mixture, monkeypatch):
+    monkeypatch.setattr("ngmca_ops.cli._reading._LARGE_BYTES", 0)
+    mixture.Y[2, 5] = np.nan
+    np.save("holes.npy", mixture.Y)
+    assert "pass --missing" in ngmca("separate holes.npy --rank 2")[2]
+
+
 def test_an_envi_ignore_value_is_never_fitted_as_data(ngmca, monkeypatch):
     monkeypatch.setattr("ngmca_ops.cli._reading._LARGE_BYTES", 0)
     cube = ng.datasets.hyperspectral_scene(2, 8, (12, 16)).Y
