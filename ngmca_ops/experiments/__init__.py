@@ -1,0 +1,11 @@
+"""Monte-Carlo studies, which need the extra ``studies``. ``python -m ngmca_ops.experiments`` reruns the paper's."""
+
+from importlib.util import find_spec
+
+if _absent := [name for name in ("joblib", "cloudpickle", "pandas", "matplotlib") if find_spec(name) is None]:
+    raise ImportError(f'studies need {", ".join(_absent)}: pip install "ngmca_ops[studies]"')
+
+from ._plot import plot_study
+from ._study import load_study, study
+
+__all__ = ["load_study", "plot_study", "study"]
