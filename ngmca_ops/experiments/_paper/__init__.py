@@ -1,0 +1,1 @@
+"""The experiments of Rapin, Bobin, Larue and Starck (2014), as studies."""
