@@ -78,14 +78,14 @@ def invert(
     solver = solver or choose_solver(problem).solver
     state = solver.start(problem, model.S)
     for _ in range(_REWEIGHTINGS if prior._follows_estimate() else 0):
-        state = solver.solve(problem, state, iterations=solver.inner_iterations * 2, tol=tol)
+        state = solver.solve(problem, state, iterations=solver.inner_iterations * 2, tol=tol, overwrite=True)
         model.values["S"] = problem.feasible(state.x)[1]
         problem = _problem(model, term, prior)
 
     residuals: list[float] = []
     tol = max(tol, 4 * float(np.finfo(data.dtype).eps))
     state = solver.solve(
-        problem, state, iterations=iterations, tol=tol, callback=lambda s: residuals.append(s.residual)
+        problem, state, iterations=iterations, tol=tol, callback=lambda s: residuals.append(s.residual), overwrite=True
     )
     if state.residual > tol:
         warnings.warn(

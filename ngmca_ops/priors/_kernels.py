@@ -108,34 +108,33 @@ def split(x: np.ndarray, dual: np.ndarray, form: ClosedForm, tau: float) -> floa
 
 
 @kernel
-def _sweep(x: np.ndarray, gram: np.ndarray, target: np.ndarray, weight: np.ndarray, scalars: np.ndarray) -> None:
-    lower, upper, radius = scalars[0], scalars[1], scalars[2]
+def _sweep(
+    x: np.ndarray, gram: np.ndarray, target: np.ndarray, weight: np.ndarray, scalars: np.ndarray, count: int
+) -> None:
+    lower, upper, radius, one = scalars[0], scalars[1], scalars[2], scalars[3]
     rank, length = x.shape
     row = np.empty(length, x.dtype)
-    for i in range(rank):
-        curvature = gram[i, i]
+    for visit in range(count * rank):
+        i = visit % rank
+        # The data say nothing about a row of zero curvature: it is only made feasible.
+        informed = gram[i, i] > 0
+        step = one / gram[i, i] if informed else one
+        source = target[i] if informed else x[i]
         for j in range(length):
-            row[j] = target[i, j]
+            row[j] = source[j]
         for k in range(rank):
             if k != i:
-                coupling = gram[i, k]
+                coupling, other = gram[i, k], x[k]
                 for j in range(length):
-                    row[j] -= coupling * x[k, j]
-        if not curvature > 0:
-            # The data say nothing about this row: only make it feasible.
-            curvature = scalars[3]
-            for j in range(length):
-                row[j] = x[i, j]
+                    row[j] -= coupling * other[j]
+        result, threshold, energy = x[i], weight[i], 0 * one
         for j in range(length):
-            row[j] = _shrunk(row[j] / curvature, weight[i, j] / curvature, lower, upper)
-        shrinkage = scalars[3]
-        if radius < np.inf:
-            energy = 0.0
+            result[j] = _shrunk(row[j] * step, threshold[j] * step, lower, upper)
+            energy += result[j] * result[j]
+        if energy > radius * radius:
+            shrinkage = radius / math.sqrt(energy)
             for j in range(length):
-                energy += row[j] * row[j]
-            shrinkage = radius / max(math.sqrt(energy), radius)
-        for j in range(length):
-            x[i, j] = row[j] * shrinkage
+                result[j] *= shrinkage
 
 
 def sweep(x: np.ndarray, gram: np.ndarray, correlation: np.ndarray, form: ClosedForm, count: int) -> None:
@@ -144,9 +143,14 @@ def sweep(x: np.ndarray, gram: np.ndarray, correlation: np.ndarray, form: Closed
     weight[...] = form.weight
     scalars = np.array([form.lower, form.upper, form.radius, 1], x.dtype)
     rows = (len(x), -1)
-    arguments = x.reshape(rows), gram.astype(x.dtype), correlation.reshape(rows), weight.reshape(rows), scalars
-    for _ in range(count):
-        _sweep(*arguments)
+    _sweep(
+        x.reshape(rows),
+        gram.astype(x.dtype, order="C"),
+        correlation.reshape(rows),
+        weight.reshape(rows),
+        scalars,
+        count,
+    )
 
 
 @kernel

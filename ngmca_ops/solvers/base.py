@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -101,14 +102,18 @@ class Solver(ABC, Generic[StateT]):
         iterations: int = 10_000,
         tol: float = 1e-6,
         callback: Callable[[StateT], Any] | None = None,
+        overwrite: bool = False,
     ) -> StateT:
         """Step from ``state`` until the residual is at most ``tol``, or ``iterations`` times.
 
         ``problem.feasible(state.x)`` turns the result into a point that meets the constraints exactly.
+        ``overwrite`` saves a copy of ``state``, which is then spoilt.
         """
         self.check(problem)
         if state is None:
             state = self.start(problem)
+        elif not overwrite:
+            state = copy.deepcopy(state)
         for _ in range(iterations):
             with np.errstate(over="ignore", invalid="ignore"):
                 state = self.step(problem, state)

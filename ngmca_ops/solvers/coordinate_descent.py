@@ -23,16 +23,16 @@ class CoordinateDescent(Solver[State]):
     Parameters
     ----------
     sweeps
-        The passes over the rows in one step.
+        The passes over the rows in one step. By default 12 where a compiled kernel knows the prox, else 3.
     **inner
         See :class:`Solver`.
     """
 
-    inner_iterations = 3
+    inner_iterations = 1
 
-    def __init__(self, *, sweeps: int = 5, **inner: Any) -> None:
+    def __init__(self, *, sweeps: int | None = None, **inner: Any) -> None:
         super().__init__(**inner)
-        if sweeps < 1:
+        if sweeps is not None and sweeps < 1:
             raise ValueError(f"sweeps must be at least 1, not {sweeps}")
         self.sweeps = sweeps
 
@@ -53,10 +53,10 @@ class CoordinateDescent(Solver[State]):
     def step(self, problem: Problem, state: State) -> State:
         G, B, g, x = problem.data.gram, problem.data.correlation, problem.terms[0].prior, state.x.copy()
         if (form := g._closed_form()) is not None:
-            _kernels.sweep(x, G, B, form, self.sweeps)
+            _kernels.sweep(x, G, B, form, self.sweeps or 12)
         else:
             rows = [g._row(i, x.ndim) for i in range(len(x))]
-            for _ in range(self.sweeps):
+            for _ in range(self.sweeps or 3):
                 for i, tau in enumerate(self.step_sizes(problem).values()):
                     row = slice(i, i + 1)
                     x[row] = rows[i].prox(x[row] - tau * (mix(G[row], x) - B[row]), tau)

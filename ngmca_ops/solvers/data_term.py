@@ -38,6 +38,7 @@ class LeastSquares:
         self.gram = np.asarray(gram, dtype=float)
         self.correlation = np.ascontiguousarray(as_float(correlation))
         self.energy = energy
+        self._inverses: dict[float, np.ndarray] = {}
 
     @staticmethod
     def of(Y: Any, A: Any, weights: Any = None) -> LeastSquares:
@@ -79,9 +80,11 @@ class LeastSquares:
 
     def inverse(self, shift: float = 0.0) -> np.ndarray:
         r"""Return :math:`(G + \text{shift} \, I)^{-1}`, or the pseudo-inverse where that is singular."""
-        values, vectors = self._spectrum
-        values = values + shift
-        return (vectors / np.where(values > 1e-12 * values[-1], values, np.inf)) @ vectors.T
+        if shift not in self._inverses:
+            values, vectors = self._spectrum
+            values = values + shift
+            self._inverses[shift] = (vectors / np.where(values > 1e-12 * values[-1], values, np.inf)) @ vectors.T
+        return self._inverses[shift]
 
     def prox(self, X: np.ndarray, tau: float) -> np.ndarray:
         r"""Return :math:`(I + \tau G)^{-1} (X + \tau B)`."""

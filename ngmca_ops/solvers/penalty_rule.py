@@ -19,4 +19,4 @@ def coupling(problem: Problem, relative: float | None) -> float:
         return relative * mean
     if not problem.prior.convex:
         return mean
-    return 0.25 * math.sqrt(data.lipschitz * max(data.convexity, 1e-4 * data.lipschitz))
+    return 0.5 * math.sqrt(data.lipschitz * max(data.convexity, 1e-4 * data.lipschitz))

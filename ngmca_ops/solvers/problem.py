@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -120,11 +121,12 @@ class Problem:
         """Return a change as a fraction of the size of ``x``, so that stopping does not depend on the data's units."""
         # The floor serves problems whose solution is zero.
         size = max(float(np.vdot(x, x)), 1e-6 * self._squared_first_step)
-        return float(np.sqrt(squared_change / (size or 1.0)))
+        return math.sqrt(squared_change / (size or 1.0))
 
     @cached_property
     def _squared_first_step(self) -> float:
-        return float(np.vdot(self.data.correlation, self.data.correlation)) / self.data.lipschitz / self.lipschitz
+        B = self.data.correlation
+        return float(np.vdot(B, B)) / (self.data.gram.trace() ** 2 or 1.0)
 
 
 def forward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
