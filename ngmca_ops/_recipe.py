@@ -23,6 +23,6 @@ class Recipe:
     noise: str | None = None
 
 
-def quick_schedule(sigmas: float = 1.0) -> list[Phase]:
+def quick_schedule(sigmas: float = 1.0, iterations: int = 80) -> list[Phase]:
     """Return a schedule for a start that is near the answer: no long decrease, and momentum instead."""
-    return [Phase(120, sigmas, momentum=0.9, tol=1e-4), Phase(20, sigmas, fixed=True, tol=1e-4)]
+    return [Phase(iterations, sigmas, momentum=0.9, tol=1e-4), Phase(iterations // 8, sigmas, fixed=True, tol=1e-3)]

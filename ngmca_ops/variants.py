@@ -41,6 +41,7 @@ class _Variant(NamedTuple):
     prior: Callable[[_Parts], Prior]
     sigmas: float
     paper_solver: Solver[Any]
+    quick_iterations: int = 80
 
 
 _FISTA = ForwardBackward(inner_iterations=80)
@@ -48,7 +49,8 @@ _GFB = GeneralizedForwardBackward(inner_iterations=24)
 _PRIMAL_DUAL = ChambollePock(inner_iterations=24)
 
 _TABLE = {
-    "direct": _Variant(lambda p: NonNegative() + L1(), 1, _FISTA),
+    # Without a transform the bias of the l1 norm is strong, and a good start gets worse the longer it is refined.
+    "direct": _Variant(lambda p: NonNegative() + L1(), 1, _FISTA, quick_iterations=10),
     "orthonormal": _Variant(lambda p: NonNegative() + Synthesis(p.R.H, p.l1), 1, _GFB),
     "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB),
     "analysis": _Variant(lambda p: NonNegative() + p.l1 @ p.W, 2, _PRIMAL_DUAL),
@@ -69,7 +71,7 @@ def variant(name: str, shape: ShapeLike) -> Prior:
 def named_recipe(name: str, shape: tuple[int, ...], paper: bool) -> Recipe:
     entry = _look_up(name)
     if not paper:
-        return Recipe(variant(name, shape), quick_schedule(entry.sigmas))
+        return Recipe(variant(name, shape), quick_schedule(entry.sigmas, entry.quick_iterations))
     prior = entry.prior(_Parts(shape, "mad"))
     return Recipe(prior, linear_schedule(300, entry.sigmas), entry.paper_solver, _FISTA, RandomStart(), "residual")
 

@@ -18,13 +18,17 @@ class Extrapolation:
 
     def __init__(self) -> None:
         self.previous: np.ndarray | None = None
+        self.pushed: np.ndarray | None = None
         self.age = 0
 
     def push(self, model: Model, steps_left: int) -> None:
         fitted, previous = model.values["A"], self.previous
         self.previous = fitted
-        if previous is None or not model.free_scale.all():
+        # With a coarse scale left out, the two updates descend on different costs, and momentum would go in circles.
+        if previous is None or not model.free_scale.all() or model.blocks["S"].free_coarse_transform is not None:
             return
+        if self.pushed is not None and np.vdot(fitted - self.pushed, fitted - previous) < 0:
+            self.age = 0  # the update pulled back: the push overshot
         self.age += 1
         # It fades out, so that the phase ends on a plain update.
         momentum = min(model.phase.momentum * min(steps_left / _FADE_OUT, 1), self.age / (self.age + 3))
@@ -34,5 +38,5 @@ class Extrapolation:
         if np.abs(remix - np.eye(model.rank)).max() > 0.5:
             self.age = 0  # a jump, such as a restart, is no trend to follow
             return
-        model.values["A"] = pushed
+        model.values["A"] = self.pushed = pushed
         model.blocks["S"].remix(model, remix)

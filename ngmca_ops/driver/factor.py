@@ -38,7 +38,7 @@ class Factor(PriorBlock):
         self.prior = self.prior._on_shape(model.values[self.name].shape[1:])
         self._solved: tuple[Problem, np.ndarray] | None = None
         self.free_coarse_transform = _transform_with_free_coarse_scale(self.prior)
-        norm_bounded = self.name == "A" and model.phase.fixed and bool(model.free_scale.all())
+        norm_bounded = self.name == "A" and (model.phase.fixed or model.phase.bounded) and bool(model.free_scale.all())
         if norm_bounded != self._norm_bounded:
             # One more term may need another solver.
             self._norm_bounded, self.solver, self.state = norm_bounded, self.chosen_solver, None
@@ -60,7 +60,9 @@ class Factor(PriorBlock):
             if fault := find_fault(problem):
                 raise ValueError(f"in the prior on {self.name}, {fault}")
             self.state = solver.start(problem, model.values[self.name])
-        self.state = solver.solve(problem, self.state, iterations=solver.inner_iterations, tol=solver.inner_tol)
+        self.state = solver.solve(
+            problem, self.state, iterations=solver.inner_iterations, tol=solver.inner_tol, overwrite=True
+        )
         unknown, model.values[self.name] = problem.feasible(self.state.x)
         if problem.dictionary is not None:
             model.coefficients[self.name] = unknown

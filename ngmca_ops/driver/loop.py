@@ -39,7 +39,7 @@ def run(
                     break
     except KeyboardInterrupt:
         reason = "interrupted"
-    model.normalise()
+    model.normalise(to_unit=True)
     return recorder.history(), reason
 
 

@@ -103,10 +103,16 @@ class Model:
         by_measurement = self.data.energies + np.vecdot(mixing.T, (gram @ mixing - 2 * correlation).T)
         return max(float(self.precision @ by_measurement) / 2, 0.0)
 
-    def normalise(self) -> None:
-        """Scale the free columns of A to unit norm, and the sources to match."""
+    def normalise(self, to_unit: bool = False) -> None:
+        """Scale the free columns of A to unit norm, and the sources to match.
+
+        Beside columns whose scale is fixed, they get the typical norm of those instead, unless ``to_unit``: columns of
+        very different norms would slow the solvers.
+        """
         norms = row_norms(self.values["A"])
-        norms = np.where(self.free_scale & (norms > 0), norms, 1)
+        fixed = norms[~self.free_scale & (norms > 0)]
+        target = 1.0 if to_unit or not fixed.size else np.exp(np.log(fixed).mean())
+        norms = np.where(self.free_scale & (norms > 0), norms / target, 1)
         factors = {"A": 1 / norms, "S": norms}
         values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
         self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}

@@ -22,20 +22,27 @@ def estimate_noise(data: Data, rank: int) -> tuple[Noise, Subspace]:
     m, n = int(np.count_nonzero(data.energies)), data.live_samples
     scales = relative_noise(data, rank)
     subspace = Subspace(data, rank + SPARE_DIRECTIONS, scales)
-    if np.ptp(scales) > 0 and is_model_error(subspace, rank):
+    model_errs = is_model_error(subspace, rank)
+    if model_errs and np.ptp(scales) > 0:
         # The levels then follow the signal more than the noise. Only the far worse measurements are discounted.
         scales = np.maximum(scales / _GROSSLY_NOISY, 1)
         subspace = Subspace(data, rank + SPARE_DIRECTIONS, scales)
-    total = float(np.sum(data.energies / scales**2))
-    if min(m, n) > rank:
-        # Fitting r sources takes up r of the m directions, and r of the n samples in each of the others.
-        sigma = np.sqrt(max(total - subspace.strengths[:rank].sum(), 0) / ((m - rank) * (n - rank)))
-        samples = subspace.coordinates[rank:]
-    else:
-        sigma, samples = roughness(subspace.coordinates[-1]), None
+
+    total, samples = float(np.sum(data.energies / scales**2)), subspace.coordinates[rank:]
+    if min(m, n) <= rank:
+        return _floored(roughness(subspace.coordinates[max(min(m, n), 1) - 1]), None, total / (m * n), scales), subspace
+    # Fitting r sources takes up r of the m directions, and r of the n samples in each of the others.
+    sigma = np.sqrt(max(total - subspace.strengths[:rank].sum(), 0) / ((m - rank) * (n - rank)))
+    if model_errs:
+        # The mean square counts the few samples where the model errs. The median does not.
+        sigma *= np.linalg.norm(mad(samples)) / np.linalg.norm(samples.reshape(len(samples), -1).std(axis=1))
+    return _floored(sigma, samples, total / (m * n), scales), subspace
+
+
+def _floored(sigma: float, samples: np.ndarray | None, power: float, scales: np.ndarray) -> Noise:
     # Rounding is noise too, and keeps the thresholds of noiseless data above zero.
-    sigma = max(sigma, 1e-6 * np.sqrt(total / (m * n)))
-    return Noise(sigma * scales, samples), subspace
+    floor = 1e-6 * np.sqrt(power)
+    return Noise(sigma * scales, samples) if sigma > floor else Noise(floor * scales)
 
 
 def is_model_error(subspace: Subspace, rank: int) -> bool:

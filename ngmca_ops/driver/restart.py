@@ -35,4 +35,4 @@ def restart_dead_sources(model: Model) -> None:
         mixing[source], sources[source] = column / np.linalg.norm(column), 0
         # The next dead source takes what this one leaves.
         candidates = candidates - np.outer(mixing[source], mixing[source] @ candidates)
-    model.values.update(A=mixing, S=sources)
+    model.values.update(A=model.blocks["A"].prior.project(mixing), S=model.blocks["S"].prior.project(sources))

@@ -26,8 +26,11 @@ class Phase:
         ``"peak"`` falls linearly from the largest entry of the gradient, as in the paper. A number falls
         geometrically from that multiple of the noise. None stays at ``sigmas``.
     fixed
-        Freeze the thresholds and weights at the first iteration, and bound the norms of the columns of A instead of
-        normalising them. The iterations then descend on one cost, which the history records.
+        Freeze the thresholds and weights at the first iteration. This implies ``bounded``. The iterations then descend
+        on one cost, which the history records.
+    bounded
+        Constrain the columns of A to a norm of at most 1, instead of normalising them after a free update. Only this
+        update minimises the cost; the free one adds to the bias of the thresholds, but lets a random start travel.
     hold
         The names of the blocks that stay as they are, such as ``("A",)``.
     momentum
@@ -41,6 +44,7 @@ class Phase:
     _: KW_ONLY
     start: float | Literal["peak"] | None = None
     fixed: bool = False
+    bounded: bool = True
     hold: tuple[str, ...] = ()
     momentum: float = 0.0
     tol: float = 0.0
@@ -76,7 +80,7 @@ class Phase:
 def linear_schedule(iterations: int = 300, sigmas: float = 1.0) -> list[Phase]:
     """Return the paper's schedule: a linear decrease over 80% of the iterations, then fixed thresholds."""
     falling = round(0.8 * iterations)
-    return [Phase(falling, sigmas, start="peak"), Phase(iterations - falling, sigmas, fixed=True)]
+    return [Phase(falling, sigmas, start="peak", bounded=False), Phase(iterations - falling, sigmas, fixed=True)]
 
 
 def as_schedule(schedule: Phase | Sequence[Phase]) -> tuple[Phase, ...]:

@@ -8,8 +8,8 @@ from ...priors import NonNegative
 from ...solvers import CoordinateDescent, LeastSquares, Problem
 from ..model import Model
 from ..noise_estimate import is_model_error
-from .base import Cloud, Start, thinned, unit_noise_rows
-from .facets import facet_directions
+from .base import Cloud, Start, thinned
+from .facets import facet_directions, polish_on_details
 from .independent_details import independent_directions
 from .pure_samples import pure_directions
 
@@ -28,11 +28,11 @@ class AutomaticStart(Start):
 
     def __call__(self, model: Model) -> np.ndarray:
         cloud = Cloud(model)
-        pure = pure_directions(cloud, model)
+        pure = pure_directions(cloud)
         facets = facet_directions(cloud, pure)
 
-        if _share_of_zeros(cloud, facets) < 0.4 and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
-            independent = independent_directions(cloud, model, pure)
+        if cloud.share_of_zeros(facets) < 0.4 and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
+            independent = independent_directions(cloud, pure)
             if _is_non_negative(cloud, independent):
                 model.choices["start"], model.settled = "independent details: the sources are seldom zero", True
                 return cloud.mixing(independent)
@@ -40,16 +40,7 @@ class AutomaticStart(Start):
             model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
             return cloud.mixing(pure)
         model.choices["start"] = "facets: fitted where each source is absent"
-        return cloud.mixing(facets)
-
-
-def _sources(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
-    return unit_noise_rows(directions, cloud.point_sigma) @ thinned(cloud.points, 20_000)
-
-
-def _share_of_zeros(cloud: Cloud, directions: np.ndarray) -> float:
-    sources = _sources(cloud, directions)
-    return float(np.mean(sources < np.maximum(2, 0.02 * sources.max(axis=1, keepdims=True))))
+        return cloud.mixing(polish_on_details(cloud, facets))
 
 
 def _is_non_negative(cloud: Cloud, directions: np.ndarray) -> bool:
@@ -57,7 +48,7 @@ def _is_non_negative(cloud: Cloud, directions: np.ndarray) -> bool:
         return np.max(np.linalg.norm(np.minimum(rows + slack, 0), axis=1) / np.linalg.norm(rows, axis=1))
 
     return (
-        negative_share((cloud.basis @ directions).T, 0) < 0.05 and negative_share(_sources(cloud, directions), 2) < 0.02
+        negative_share((cloud.basis @ directions).T, 0) < 0.05 and negative_share(cloud.sources(directions), 2) < 0.02
     )
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from ...operators import UndecimatedWavelet
 from ..model import Model
+from ..noise import spread_over_bands
 
 
 class Start(ABC):
@@ -40,14 +43,39 @@ class Cloud:
         self.basis, self.signals = subspace.basis[:, :count], subspace.coordinates[:count]
         self.sigma = float(np.linalg.norm(subspace.analyser[0] * model.noise.sigma))
 
-        window = (1, *(3 if is_continuous(model) else 1,) * (self.signals.ndim - 1))
+        self.continuous = is_continuous(model)
+        window = (1, *(3 if self.continuous else 1,) * (self.signals.ndim - 1))
         self.points = uniform_filter(self.signals, window).reshape(count, -1)
         self.point_sigma = self.sigma / np.sqrt(np.prod(window))
+
+    @cached_property
+    def details(self) -> np.ndarray:
+        """A ``(k, count)`` sample of the wavelet details, scaled so that each has the noise level ``sigma``."""
+        shape, noise = self.signals.shape[1:], self._model.noise
+        W = wavelets_for(shape, levels=3)
+        gains = spread_over_bands(noise.levels(W)[:1] / noise.sigma[0], W, len(shape))[0, 1:]
+        gains = np.maximum(gains, 1e-3).astype(self.signals.dtype)
+        return np.vstack([thinned((W.apply(x)[1:] / gains).reshape(1, -1), 40_000) for x in self.signals])
+
+    def sources(self, directions: np.ndarray) -> np.ndarray:
+        """Return a sample of the sources that ``directions`` unmix, in units of their noise."""
+        return unit_noise_rows(directions, self.point_sigma) @ thinned(self.points, 20_000)
+
+    def share_of_zeros(self, directions: np.ndarray) -> float:
+        """Return how often those sources are within the noise, or negligible beside their peak."""
+        sources = self.sources(directions)
+        return float(np.mean(sources < np.maximum(2, 0.02 * sources.max(axis=1, keepdims=True))))
 
     def mixing(self, directions: np.ndarray) -> np.ndarray:
         """Return the A whose columns have these coordinates, with random columns for the sources beyond them."""
         A = self.basis @ directions
         return np.hstack([A, self._model.rng.random((len(A), self._model.rank - A.shape[1]))])
+
+
+@lru_cache(maxsize=16)
+def wavelets_for(shape: tuple[int, ...], levels: int) -> UndecimatedWavelet:
+    """Return the frame that suits most spectra, or most images."""
+    return UndecimatedWavelet(shape, "sym4" if len(shape) == 1 else "db2", levels, boundary="symmetric")
 
 
 def is_continuous(model: Model) -> bool:

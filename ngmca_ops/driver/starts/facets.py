@@ -8,8 +8,7 @@ from ..model import Model
 from .base import Cloud, Start, thinned, unit_noise_rows
 from .pure_samples import pure_directions
 
-#: The level below which a source counts as absent, in noise deviations, at each round.
-_ABSENCE_LEVELS = (*np.geomspace(30, 2, 20), *(2.0,) * 10)
+_MOST_POINTS = 4000
 
 
 class Facets(Start):
@@ -17,31 +16,50 @@ class Facets(Start):
 
     From :class:`PureSamples`, each row :math:`b_i` of the unmixing matrix repeatedly minimises
     :math:`\sum_j w_{ij} (b_i^T y_j)^2` subject to :math:`b_i^T a_i = 1`. The weight is 1 where source :math:`i` is
-    negative or within the noise, and falls quickly above.
+    negative or within the noise, and falls quickly above. If the sources are mostly zero, the wavelet details join in
+    the last rounds, weighted by their smallness: they place a face where one source hides wholly under another.
     """
 
     def __call__(self, model: Model) -> np.ndarray:
         cloud = Cloud(model)
-        return cloud.mixing(facet_directions(cloud, pure_directions(cloud, model)))
+        return cloud.mixing(polish_on_details(cloud, facet_directions(cloud, pure_directions(cloud))))
 
 
 def facet_directions(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
-    count, sigma = len(directions), cloud.point_sigma
-    # Samples of noise alone lie on every face, and say nothing.
-    informative = np.einsum("ij,ij->j", cloud.points, cloud.points) > sigma**2 * (count + 3 * np.sqrt(2 * count))
-    points = thinned(cloud.points[:, informative], 4000)
-    if points.shape[1] < 2 * count:
-        return directions
+    points = _informative(cloud.points / cloud.point_sigma, _MOST_POINTS)
+    return _fit_faces(directions, points, points[:, :0], np.geomspace(30, 2, 15))
 
-    worst_condition = 30 * np.linalg.cond(directions)
-    ridge = 1e-3 * sigma**2 * np.eye(count)
-    for level in _ABSENCE_LEVELS:
-        sources = unit_noise_rows(directions, sigma) @ points
-        weights = 1 / (1 + (np.maximum(sources, 0) / level) ** 2) ** 2
-        scatters = np.array([(points * w) @ points.T + ridge for w in weights])
-        moved = np.linalg.pinv(np.linalg.solve(scatters, directions.T[:, :, None])[:, :, 0])
-        moved /= np.linalg.norm(moved, axis=0)
-        if not np.linalg.cond(moved) < worst_condition:
+
+def polish_on_details(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
+    points = _informative(cloud.points / cloud.point_sigma, _MOST_POINTS)
+    # Sources that fill the domain often share their edges, as abundances that add up to one must.
+    apart = cloud.continuous and cloud.share_of_zeros(directions) > 0.7
+    details = _informative(cloud.details / cloud.sigma, _MOST_POINTS) if apart else points[:, :0]
+    return _fit_faces(directions, points, details, np.full(12, 2.0))
+
+
+def _informative(points: np.ndarray, most: int) -> np.ndarray:
+    """Drop the points of noise alone, which lie on every face and say nothing."""
+    count = len(points)
+    return thinned(points[:, np.einsum("ij,ij->j", points, points) > count + 3 * np.sqrt(2 * count)], most)
+
+
+def _fit_faces(directions: np.ndarray, points: np.ndarray, details: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Take one round for each of ``levels``, below which a source counts as absent. All is in units of the noise."""
+    count, split = points.shape
+    if split < 2 * count:
+        return directions
+    cloud, ridge = np.hstack([points, details]), 1e-3 * np.eye(count)
+    unmixing = unit_noise_rows(directions, 1.0)
+    least_volume = np.linalg.slogdet(unmixing)[1] - np.log(100.0) - count
+    for level in levels:
+        sources = unmixing @ cloud / level
+        absent = (1 + np.maximum(sources[:, :split], 0) ** 2) ** -2
+        flat = 2 / (1 + sources[:, split:] ** 2)
+        scatters = np.array([(cloud * weights) @ cloud.T + ridge for weights in np.hstack([absent, flat])])
+        unmixing = np.linalg.solve(scatters, directions.T[:, :, None])[:, :, 0]
+        unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
+        if not np.linalg.slogdet(unmixing)[1] > max(least_volume, -25.0 * count):
             break  # two faces are merging
-        directions = moved
-    return directions
+        directions = np.linalg.inv(unmixing)
+    return directions / np.linalg.norm(directions, axis=0)

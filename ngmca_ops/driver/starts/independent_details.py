@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...operators import UndecimatedWavelet
 from ..model import Model
-from ..noise import spread_over_bands
-from .base import Cloud, Start, thinned, unit_noise_rows
+from .base import Cloud, Start, unit_noise_rows
 from .pure_samples import pure_directions
 
 _MOST_STEPS = 40
@@ -27,14 +25,13 @@ class IndependentDetails(Start):
 
     def __call__(self, model: Model) -> np.ndarray:
         cloud = Cloud(model)
-        return cloud.mixing(independent_directions(cloud, model, pure_directions(cloud, model)))
+        return cloud.mixing(independent_directions(cloud, pure_directions(cloud)))
 
 
-def independent_directions(cloud: Cloud, model: Model, directions: np.ndarray) -> np.ndarray:
-    details = _details(cloud, model)
+def independent_directions(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
     for _ in range(_MOST_STEPS):
         unmixing = unit_noise_rows(directions, cloud.sigma)
-        sources = unmixing @ details
+        sources = unmixing @ cloud.details
         step = _newton_step(sources, cloud.sigma**2 * unmixing @ unmixing.T)
         sizes = np.linalg.norm(sources, axis=1)
         length = np.abs(step * sizes / sizes[:, None]).max() if sizes.all() else 0.0
@@ -42,15 +39,6 @@ def independent_directions(cloud: Cloud, model: Model, directions: np.ndarray) -
             break
         directions = np.linalg.pinv(unmixing + min(1.0, 0.3 / length) * step @ unmixing)
     return directions / np.linalg.norm(directions, axis=0) * np.where(directions[0] < 0, -1, 1)
-
-
-def _details(cloud: Cloud, model: Model) -> np.ndarray:
-    """Return a sample of the detail coefficients, scaled so that each has the noise of the direct domain."""
-    shape = cloud.signals.shape[1:]
-    W = UndecimatedWavelet(shape, "sym4" if len(shape) == 1 else "db2", levels=3, boundary="symmetric")
-    colour = model.noise.levels(W)[:1] / model.noise.sigma[0]
-    gains = np.maximum(spread_over_bands(colour, W, len(shape))[0, 1:], 1e-3).astype(cloud.signals.dtype)
-    return np.vstack([thinned((W.apply(x)[1:] / gains).reshape(1, -1), 40_000) for x in cloud.signals])
 
 
 def _newton_step(sources: np.ndarray, noise_covariance: np.ndarray) -> np.ndarray:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import Model
-from ..noise import mad
 from .base import Cloud, Start
 
-_DISTRUST = 10.0
+_DISTRUST = 5.0
 
 
 class PureSamples(Start):
@@ -20,15 +19,12 @@ class PureSamples(Start):
 
     def __call__(self, model: Model) -> np.ndarray:
         cloud = Cloud(model)
-        return cloud.mixing(pure_directions(cloud, model))
+        return cloud.mixing(pure_directions(cloud))
 
 
-def pure_directions(cloud: Cloud, model: Model) -> np.ndarray:
-    count, sigma = len(cloud.points), cloud.point_sigma
-    if (samples := model.noise.samples) is not None:
-        # Where the model errs on the bright samples only, the faint ones deserve more trust than the mean error says.
-        sigma *= min(1.0, float(mad(samples[:1])[0] / (samples[0].std() or 1.0)))
-    scaled = cloud.points / (np.abs(cloud.points[0]) + float(_DISTRUST * np.sqrt(count) * sigma or cloud.sigma))
+def pure_directions(cloud: Cloud) -> np.ndarray:
+    count = len(cloud.points)
+    scaled = cloud.points / (np.abs(cloud.points[0]) + float(_DISTRUST * np.sqrt(count) * cloud.point_sigma))
 
     chosen, unexplained = [], scaled.astype(float)
     for _ in range(count):
