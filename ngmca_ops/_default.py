@@ -30,7 +30,7 @@ def default_recipe(model: Model, hold_mixing: bool) -> Recipe:
 
     # A is known to within the relative noise, so it is not worth following far below that.
     relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
-    refine = Phase(0 if hold_mixing else 80, sigmas=1.5, momentum=0.9, tol=float(f"{1e-3 * relative_noise:.1g}"))
+    refine = Phase(0 if hold_mixing else 60, sigmas=1.5, momentum=0.9, tol=float(f"{1e-3 * relative_noise:.1g}"))
     finish = Phase(10, sigmas=1.5, hold=("A",), tol=float(f"{1e-2 * relative_noise:.1g}"))
     return Recipe(NonNegative() + sparse, [refine, finish], solver)
 

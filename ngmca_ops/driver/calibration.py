@@ -13,6 +13,7 @@ from ..priors._transformed import chain
 from ..solvers import LeastSquares
 from .model import Model
 from .noise import Noise, band_mad, spread_over_bands
+from .schedule import Phase
 
 
 class BlockCalibration(Calibration):
@@ -23,6 +24,7 @@ class BlockCalibration(Calibration):
     def __init__(self, model: Model, value: np.ndarray, noise: Noise, record: ThresholdRecord) -> None:
         self.model, self.value, self.noise, self.record = model, value, noise, record
         self.signal_ndim = value.ndim - 1
+        record.recycle()
 
     @abstractmethod
     def _gradient(self) -> np.ndarray: ...
@@ -40,11 +42,13 @@ class BlockCalibration(Calibration):
         return seen
 
     def threshold(self) -> np.ndarray:
-        peaks = self.record.peaks
+        phase, peaks = self.model.phase, self.record.peaks
         if self.transform not in peaks:
-            peaks[self.transform] = float(np.abs(self._coefficients(self._gradient())).max())
+            # Finding the peak takes a transform, which the built-in law needs only to start from there.
+            needed = phase.start == "peak" or type(phase).threshold is not Phase.threshold
+            peaks[self.transform] = float(np.abs(self._coefficients(self._gradient())).max()) if needed else 0.0
         noise = self._spread(self._carried(self.noise.levels(self.transform), to_minimiser=False))
-        threshold = self.model.phase.threshold(self.model.progress, noise, peaks[self.transform])
+        threshold = phase.threshold(self.model.progress, noise, peaks[self.transform])
         self.record.latest = threshold
         return threshold
 
@@ -67,7 +71,9 @@ class BlockCalibration(Calibration):
         return self._above_zero(self._spread(band_mad(coefficients, self.transform)))
 
     def _coefficients(self, signal: np.ndarray) -> np.ndarray:
-        return signal.copy() if self.transform is None else self.transform.apply(signal)
+        if self.transform is None:
+            return signal.copy()
+        return self.transform.apply(signal, out=self.record.buffer((len(signal), *self.transform.dimsd), signal.dtype))
 
     def _spread(self, levels: np.ndarray) -> np.ndarray:
         return spread_over_bands(levels, self.transform, self.value.ndim - 1)
@@ -83,11 +89,24 @@ class BlockCalibration(Calibration):
 
 
 class ThresholdRecord:
-    """The largest gradient entry in each domain when the phase began, and the latest thresholds."""
+    """The largest gradient entry in each domain when the phase began, the latest thresholds, and work arrays."""
 
     def __init__(self) -> None:
         self.peaks: dict[Operator | None, float] = {}
         self.latest: np.ndarray | None = None
+        self._lent: list[np.ndarray] = []
+        self._spare: list[np.ndarray] = []
+
+    def recycle(self) -> None:
+        """Take back the arrays lent for the last update."""
+        self._lent, self._spare = [], self._lent
+
+    def buffer(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        """Lend an array until the next update. Mapping fresh memory would cost as much as filling it."""
+        spare = self._spare.pop(0) if self._spare else None
+        fits = spare is not None and spare.shape == shape and spare.dtype == dtype
+        self._lent.append(spare if spare is not None and fits else np.empty(shape, dtype))
+        return self._lent[-1]
 
     def by_row(self, rows: int) -> np.ndarray:
         """Return the largest of the latest thresholds in each row, or zeros if none was asked for."""

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..solvers.data_term import mix
+from ..operators._dense import inner_products, mix
 
 
 class Data(ABC):
@@ -64,7 +64,7 @@ class ArrayData(Data):
         return mix(matrix, self.Y)
 
     def correlate(self, signals: np.ndarray) -> np.ndarray:
-        return signals.reshape(len(signals), -1) @ self._rows.T
+        return inner_products(signals, self._rows)
 
     @cached_property
     def covariance(self) -> np.ndarray:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..operators import Operator
+from ..operators._dense import inner_products, mix
 from ..priors import NormBall, Penalty, Prior
 from ..solvers import LeastSquares, Problem, Solver, State, choose_solver
-from ..solvers.data_term import mix
 from ..solvers.diagnosis import find_fault
 from .blocks import PriorBlock
 from .calibration import FactorCalibration
-from .model import Model, inner_products
+from .model import Model
 
 
 class Factor(PriorBlock):
@@ -47,7 +47,6 @@ class Factor(PriorBlock):
         """Return this block's subproblem, with the thresholds of the moment."""
         term = source_term(model) if self.name == "S" else _mixing_term(model)
         if self.calibrated is None or not model.phase.fixed:
-            self.calibrated = None  # frees the old weights before the new ones are made
             self.calibrated = self.prior.calibrated(FactorCalibration(model, self.name, self.record, term))
             if self._norm_bounded:
                 self.calibrated += NormBall()

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..operators._dense import squared_norms
 from ..solvers import DivergenceError
 from .blocks import Block
 from .extrapolation import Extrapolation
@@ -90,7 +91,7 @@ class _Recorder:
     def note_change(self, model: Model, before: dict[str, np.ndarray]) -> float:
         name = "S" if "A" in model.phase.hold else "A"
         sizes = row_norms(model.values[name])
-        change = float(np.max(row_norms(model.values[name] - before[name]) / np.where(sizes > 0, sizes, 1)))
+        change = float(np.max(np.sqrt(squared_norms(model.values[name], before[name])) / np.where(sizes > 0, sizes, 1)))
         misfit, thresholds, phase = self.pending
         self.rows.append((misfit, change, thresholds, phase))
         return change

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.data_term import mix
+from ..operators._dense import inner_products, mix, squared_norms
 from .data import ArrayData, Data
 from .noise import Noise
 from .schedule import Phase
@@ -113,6 +113,8 @@ class Model:
         fixed = norms[~self.free_scale & (norms > 0)]
         target = 1.0 if to_unit or not fixed.size else np.exp(np.log(fixed).mean())
         norms = np.where(self.free_scale & (norms > 0), norms / target, 1)
+        if np.abs(norms - 1).max() < 1e-12:
+            return
         factors = {"A": 1 / norms, "S": norms}
         values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
         self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}
@@ -123,10 +125,5 @@ def scale_rows(X: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return X * factors.astype(X.dtype).reshape(-1, *(1,) * (X.ndim - 1))
 
 
-def inner_products(X: np.ndarray, Z: np.ndarray) -> np.ndarray:
-    return (X.reshape(len(X), -1) @ Z.reshape(len(Z), -1).T).astype(float, copy=False)
-
-
 def row_norms(X: np.ndarray) -> np.ndarray:
-    rows = X.reshape(len(X), -1)
-    return np.sqrt(np.vecdot(rows, rows))
+    return np.sqrt(squared_norms(X))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,21 @@ def band_mad(coefficients: np.ndarray, transform: Operator | None) -> np.ndarray
     """Return :func:`mad` for each row and band, shape ``(rows, bands)``, as if the atoms had unit norm."""
     if transform is None:
         return mad(coefficients)[:, None]
-    norms = np.broadcast_to(transform.atom_norms(), transform.dimsd)
-    labels = np.broadcast_to(transform.bands.labels, transform.dimsd)
-    members = [(labels == band) & (norms > 0) for band in range(len(transform.bands.names))]
-    return np.stack([mad(coefficients[:, member] / norms[member]) for member in members], axis=1)
+    coefficients = coefficients.reshape(len(coefficients), -1)
+    return np.stack([mad(coefficients[:, places] / norms) for places, norms in _band_samples(transform)], axis=1)
+
+
+@lru_cache(maxsize=16)
+def _band_samples(transform: Operator) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return for each band enough places for a median, and the norms of their atoms."""
+    total, count = transform.shape[0], len(transform.bands)
+    places = np.arange(0, total, (total // (count * _SAMPLES_FOR_A_MEDIAN)) | 1)
+    index = np.unravel_index(places, transform.dimsd)
+    norms, labels = (
+        np.broadcast_to(x, transform.dimsd)[index] for x in (transform.atom_norms(), transform.bands.labels)
+    )
+    members = [(labels == band) & (norms > 0) for band in range(count)]
+    return [(places[member], norms[member]) for member in members]
 
 
 def spread_over_bands(values: np.ndarray, transform: Operator | None, ndim: int) -> np.ndarray:
@@ -69,8 +81,17 @@ class Noise:
             self._levels[transform] = self._measure(transform)
         return self._levels[transform]
 
+    @cached_property
+    def _looks_white(self) -> bool:
+        """Whether nearby samples are uncorrelated. Measuring each band would then only add scatter to the levels."""
+        assert self.samples is not None
+        patch = self.samples[:, :_SAMPLES_FOR_A_MEDIAN] if self.samples.ndim == 2 else self.samples[:, :128, :128]
+        bound = (0.02 + 3 / np.sqrt(patch.size or 1)) * np.vdot(patch, patch)
+        shifted = (np.roll(patch, lag, axis) for lag in (1, 2, 4) for axis in range(1, patch.ndim))
+        return all(abs(np.vdot(patch, other)) < bound for other in shifted)
+
     def _measure(self, transform: Operator | None) -> np.ndarray:
-        if self.samples is None or transform is None:
+        if self.samples is None or transform is None or self._looks_white:
             return self.sigma[:, None]
         direct = np.sum(mad(self.samples) ** 2)
         if direct == 0:

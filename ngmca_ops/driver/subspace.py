@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ..solvers.data_term import mix
+from ..operators._dense import inner_products, mix
 from .data import Data
 
 #: Up to this many measurements, ``Y @ Y.T`` is formed. Beyond, random projections stand in for it.
@@ -62,8 +62,7 @@ class Subspace(Data):
         return mix(matrix @ self.basis, self.coordinates)
 
     def correlate(self, signals: np.ndarray) -> np.ndarray:
-        inner = signals.reshape(len(signals), -1) @ self.coordinates.reshape(len(self.coordinates), -1).T
-        return (inner @ self.basis.T).astype(self.dtype)
+        return inner_products(signals, self.coordinates) @ self.basis.T
 
     @cached_property
     def energies(self) -> np.ndarray:

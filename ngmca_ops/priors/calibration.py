@@ -47,11 +47,11 @@ class Calibration(ABC):
 
     @abstractmethod
     def least_squares(self) -> np.ndarray:
-        """Return the coefficients of the least-squares estimate, as a new array."""
+        """Return the coefficients of the least-squares estimate, in an array that is yours until the next update."""
 
     @abstractmethod
     def current(self) -> np.ndarray:
-        """Return the coefficients of the current estimate, as a new array."""
+        """Return the coefficients of the current estimate, in an array that is yours until the next update."""
 
     @abstractmethod
     def least_squares_noise(self) -> np.ndarray:

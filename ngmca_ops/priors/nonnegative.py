@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..operators._dense import entrywise
 from ._kernels import ClosedForm, shrink
 from .base import Prior, Wrapper, as_float, check_step
 from .constraint import Constraint, indicator
@@ -18,7 +19,7 @@ class NonNegative(Constraint):
     _precedence = 1
 
     def project(self, x: np.ndarray) -> np.ndarray:
-        return np.maximum(x, 0)
+        return entrywise(np.maximum, np.asarray(x), 0)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return indicator(rf"{x} \ge 0" if latex else f"{x} ≥ 0", latex)

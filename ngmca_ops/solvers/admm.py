@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..operators import Operator
+from ..operators._dense import entrywise, mix, squared_norm
 from ..priors import Prior, _kernels
 from .base import Solver, State, check_positive
-from .data_term import mix
 from .penalty_rule import coupling
-from .problem import Problem, backward, forward, squared_distance
+from .problem import Problem, backward
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,15 @@ class ADMM(Solver[ADMMState]):
                 pull, K, point = on_signal, term.transform, state.signal
             else:
                 pull, K, point = on_coefficients, term.operator, state.x
-            np.copyto(z, point) if K is None else K.apply(point, out=z)
+            if K is None:
+                entrywise(np.positive, point, out=z)
+            else:
+                K.apply(point, out=z)
             gap += _update_split(term.prior, z, u, rho) / _gain(K)
             pull.add(backward(K, z), _gain(K))
         x, signal = _minimise(problem, rho, on_signal, on_coefficients)
 
-        residual = problem.relative(gap + squared_distance(signal, state.signal), signal)
+        residual = problem.relative(gap + squared_norm(signal, state.signal), signal)
         return ADMMState(x, signal, rho, state.duals, state.buffers, residual=residual)
 
 
@@ -116,27 +119,32 @@ def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> flo
 class _Pull:
     """The quadratic ``sum_i |K_i x - t_i|^2 / 2``, which for tight frames is ``weight |x|^2 / 2 - <total, x>``."""
 
-    total: Any = 0.0
+    total: Any = None
     weight = 0.0
 
     def add(self, target: np.ndarray, weight: float) -> None:
-        self.total = self.total + target if self.weight else target
+        """Add a term. ``target`` is ``K_i^T t_i``, in an array that may be overwritten."""
+        self.total = target if self.total is None else entrywise(np.add, self.total, target, out=self.total)
         self.weight += weight
 
 
 def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _Pull) -> tuple[np.ndarray, np.ndarray]:
     """Take the x step, and return x and D x."""
     data, D = problem.data, problem.dictionary
-    target, shift = data.correlation + rho * on_signal.total, rho * on_signal.weight
+    target, shift = data.correlation, rho * on_signal.weight
+    if (total := on_signal.total) is not None:
+        target = entrywise(np.add, entrywise(np.multiply, total, rho, out=total), target, out=total)
     if D is None:
         x = mix(data.inverse(shift), target)
         return x, x
     # x is the point that its own terms pull it to, plus the least correction that gives the best signal.
-    scale, anchor = D.cogram_scale or 1.0, on_coefficients.total / on_coefficients.weight
-    anchored, stiffness = forward(D, anchor), rho * on_coefficients.weight / scale
+    scale, anchor = D.cogram_scale or 1.0, on_coefficients.total
+    if on_coefficients.weight != 1:
+        anchor /= on_coefficients.weight
+    anchored, stiffness = D.apply(anchor), rho * on_coefficients.weight / scale
     signal = mix(data.inverse(shift + stiffness), target + stiffness * anchored)
-    anchor += D.apply_adjoint((signal - anchored) / scale)
-    return anchor, signal
+    x = D.apply_adjoint((signal - anchored) / scale)
+    return entrywise(np.add, x, anchor, out=x), signal
 
 
 def _on_signal(problem: Problem, dictionary: Operator | None) -> bool:

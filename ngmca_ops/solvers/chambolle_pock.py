@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..operators._dense import squared_norm
 from .base import Solver, State, check_positive
 from .penalty_rule import coupling
-from .problem import Problem, Term, backward, forward, squared_distance
+from .problem import Problem, Term, backward, forward
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ class ChambollePock(Solver[ChambollePockState]):
         else:
             x = state.x - tau * (pull + problem.gradient(state.x))
 
-        change = squared_distance(x, state.x)
-        change += sum(tau / s * squared_distance(*pair) for s, *pair in zip(sigmas, duals, state.duals, strict=True))
+        change = squared_norm(x, state.x)
+        change += sum(tau / s * squared_norm(*pair) for s, *pair in zip(sigmas, duals, state.duals, strict=True))
         return ChambollePockState(x, 2 * x - state.x, duals, residual=problem.relative(change, x))
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..operators._dense import mix, squared_norm
 from ..priors import _kernels
 from .base import Solver, State
-from .data_term import mix
-from .problem import Problem, squared_distance
+from .problem import Problem
 
 
 class CoordinateDescent(Solver[State]):
@@ -60,4 +60,4 @@ class CoordinateDescent(Solver[State]):
                 for i, tau in enumerate(self.step_sizes(problem).values()):
                     row = slice(i, i + 1)
                     x[row] = rows[i].prox(x[row] - tau * (mix(G[row], x) - B[row]), tau)
-        return State(x, residual=problem.relative(squared_distance(x, state.x), x))
+        return State(x, residual=problem.relative(squared_norm(x, state.x), x))

@@ -7,12 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..operators._dense import mix
 from ..priors.base import as_float
-
-
-def mix(matrix: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """Return ``matrix @ X`` for ``X`` of shape ``(r, *signal)``, in the float type of ``X``."""
-    return (matrix.astype(X.dtype, copy=False) @ X.reshape(len(X), -1)).reshape(len(matrix), *X.shape[1:])
 
 
 class LeastSquares:

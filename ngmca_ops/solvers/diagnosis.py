@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..operators import Operator
+from ..priors import Penalty
 from .problem import Problem, forward
 
 
@@ -21,6 +22,13 @@ def find_fault(problem: Problem) -> str | None:
             return f"the operator {operator!r} {fault}"
     x = problem.unknown(problem.data.minimiser())
     for term in problem.terms:
+        if term.prior._closed_form() is not None:
+            # Our own kernels need no trial, but they do need weights that fit.
+            like = np.broadcast_to(x.flat[0], x.shape if term.operator is None else (len(x), *term.operator.dimsd))
+            for leaf, _ in term.prior._leaves():
+                if isinstance(leaf, Penalty):
+                    leaf.weight_for(like)
+            continue
         point = forward(term.operator, x)
         result = term.prior.prox(point.copy(), 1 / problem.lipschitz)
         if np.shape(result) != point.shape:

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..operators._dense import squared_norm
 from .base import Solver, State, check_positive
 from .forward_backward import inexact_prox
-from .problem import Problem, squared_distance
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -71,5 +72,5 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
         )
         x = sum(z[1:], z[0]) / k
 
-        change = sum(map(squared_distance, z, state.z)) / k
+        change = sum(map(squared_norm, z, state.z)) / k
         return GeneralizedForwardBackwardState(x, z, residual=problem.relative(change, x))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..operators import Operator
+from ..operators._dense import squared_norm
 from ..priors import Analysis, Prior, Synthesis, as_prior
 from ..priors._transformed import chain
 from ..priors.sum import terms_of
@@ -120,13 +121,12 @@ class Problem:
     def relative(self, squared_change: float, x: np.ndarray) -> float:
         """Return a change as a fraction of the size of ``x``, so that stopping does not depend on the data's units."""
         # The floor serves problems whose solution is zero.
-        size = max(float(np.vdot(x, x)), 1e-6 * self._squared_first_step)
+        size = max(squared_norm(x), 1e-6 * self._squared_first_step)
         return math.sqrt(squared_change / (size or 1.0))
 
     @cached_property
     def _squared_first_step(self) -> float:
-        B = self.data.correlation
-        return float(np.vdot(B, B)) / (self.data.gram.trace() ** 2 or 1.0)
+        return squared_norm(self.data.correlation) / (self.data.gram.trace() ** 2 or 1.0)
 
 
 def forward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
@@ -135,11 +135,6 @@ def forward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
 
 def backward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
     return x if operator is None else operator.apply_adjoint(x)
-
-
-def squared_distance(x: np.ndarray, y: np.ndarray) -> float:
-    difference = x - y
-    return float(np.vdot(difference, difference))
 
 
 def _take_apart(prior: Prior) -> tuple[Operator | None, list[Term]]:
