@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-import joblib
 import pandas as pd
 from tqdm import tqdm
 
 from ..datasets import Mixture
 from . import _plan
+from ._dispatch import as_finished
 from ._fingerprint import fingerprint
 from ._record import SCORES, Record
-from ._run import Run, perform
+from ._run import Run
 from ._store import Store, read_records
 
 
@@ -78,7 +78,7 @@ def study(
         runs = [Run(problem, labelled[blank.method], blank) for blank in blanks if blank.key not in records]
         hidden = None if progress is None else not progress
         bar = stack.enter_context(tqdm(total=len(blanks), initial=len(blanks) - len(runs), unit="run", disable=hidden))
-        for record in stack.enter_context(closing(_as_finished(runs, n_jobs))):
+        for record in stack.enter_context(closing(as_finished(runs, n_jobs))):
             if record is None:
                 raise KeyboardInterrupt
             if opened is not None:
@@ -91,16 +91,6 @@ def study(
 def load_study(store: str | os.PathLike[str]) -> pd.DataFrame:
     """Return the table of all the runs in a store of :func:`study`, even while that study is running."""
     return _table(read_records(store))
-
-
-def _as_finished(runs: list[Run], n_jobs: int | None) -> Any:
-    if not runs:
-        return
-    if n_jobs is None:
-        n_jobs = joblib.parallel.get_active_backend()[1] or -1
-    # In a batch, or in order, a finished run would wait for others before it could be stored.
-    parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
-    yield from parallel(joblib.delayed(perform)(run) for run in runs)
 
 
 def _table(records: list[Record]) -> pd.DataFrame:

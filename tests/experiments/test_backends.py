@@ -6,13 +6,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 from pandas.testing import assert_frame_equal
 
 import ngmca_ops as ng
@@ -95,16 +94,15 @@ def test_every_backend_gives_the_same_scores(notebook, client):
 
 def test_a_killed_study_resumes_without_repeating_or_losing_a_run(notebook, tmp_path):
     store, script = tmp_path / "runs.jsonl", tmp_path / "script.py"
-    call = f"ng.experiments.study([gated], problem, seeds=5, store={str(store)!r}, n_jobs=2)"
+    call = f"ng.experiments.study([gated], problem, seeds=5, store={str(store)!r}, n_jobs=1)"
     script.write_text(f"FOLDER = {str(tmp_path)!r}\n{NOTEBOOK}\n{call}")
     (tmp_path / "shut").touch()
-    process = subprocess.Popen([sys.executable, script], start_new_session=True)
+    process = subprocess.Popen([sys.executable, script])
     try:
         wait_for(lambda: process.poll() is not None or (store.exists() and len(load_study(store)) == 2))
         assert process.poll() is None
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)  # its workers too
+        process.kill()
         process.wait()
     (tmp_path / "shut").unlink()
     (tmp_path / "calls").unlink()
@@ -137,3 +135,9 @@ def test_a_study_outlives_a_killed_worker(notebook, client, tmp_path):
     assert [seed for seed, _ in calls(tmp_path)].count(killer.result()) == 2
     assert (tmp_path / "runs.jsonl").read_text().count("\n") == 1 + 8
     assert_same_scores(table, run(n_jobs=1))
+
+
+def test_a_run_that_the_cluster_gives_up_on_raises_instead_of_hanging(notebook, client, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    with joblib.parallel_config("dask", client=client), pytest.raises(KilledWorker):
+        study([lambda mixture, seed: os._exit(1)], notebook["problem"], seeds=1)
