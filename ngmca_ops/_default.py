@@ -23,16 +23,28 @@ def default_recipe(model: Model, hold_mixing: bool) -> Recipe:
     if continuous:
         shape = model.data.shape[1:]
         W = wavelets_for(shape, levels=_levels(model) if len(shape) == 1 else 2)
-        sparse, solver = sparse @ W, ADMM(penalty=0.5, inner_iterations=2)
+        sparse, solver = sparse @ W, ADMM(penalty=0.4, inner_iterations=2)
         model.choices["domain"] = f"{W.wavelet} wavelets, {W.levels} levels"
     else:
         model.choices["domain"] = "direct: neighbouring samples are not alike"
 
-    # A is known to within the relative noise, so it is not worth following far below that.
     relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
-    refine = Phase(0 if hold_mixing else 60, sigmas=1.5, momentum=0.9, tol=float(f"{1e-3 * relative_noise:.1g}"))
-    finish = Phase(10, sigmas=1.5, hold=("A",), tol=float(f"{1e-2 * relative_noise:.1g}"))
+    iterations = 0 if hold_mixing else _iterations(model, relative_noise)
+    # A and S are known to within the relative noise, so neither is worth following far below it.
+    tol = float(f"{relative_noise:.0e}")
+    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=tol / 1000)
+    finish = Phase(30, sigmas=1.5, hold=("A",), tol=tol / 25)
     return Recipe(NonNegative() + sparse, [refine, finish], solver)
+
+
+def _iterations(model: Model, relative_noise: float) -> int:
+    """Return how long to refine A.
+
+    The thresholds drive the updates, so less noise means smaller steps: twice as many for each 10 dB. Nearly dependent
+    columns of A slow them too.
+    """
+    dependence = np.clip(np.linalg.cond(model.A) / 12, 1, 4)
+    return int(np.clip(10 * relative_noise**-0.6 * dependence, 30, 200))
 
 
 def _levels(model: Model) -> int:

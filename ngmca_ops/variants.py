@@ -41,7 +41,7 @@ class _Variant(NamedTuple):
     prior: Callable[[_Parts], Prior]
     sigmas: float
     paper_solver: Solver[Any]
-    quick_iterations: int = 80
+    quick_iterations: int = 64
 
 
 _FISTA = ForwardBackward(inner_iterations=80)
@@ -54,7 +54,7 @@ _TABLE = {
     "orthonormal": _Variant(lambda p: NonNegative() + Synthesis(p.R.H, p.l1), 1, _GFB),
     "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB),
     "analysis": _Variant(lambda p: NonNegative() + p.l1 @ p.W, 2, _PRIMAL_DUAL),
-    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA),
+    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA, quick_iterations=48),
     "reweighted-synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.reweighted_l1), 2, _GFB),
     "reweighted-analysis": _Variant(lambda p: NonNegative() + p.reweighted_l1 @ p.W, 2, _PRIMAL_DUAL),
 }

@@ -31,17 +31,20 @@ def run(
 ) -> tuple[History, str]:
     """Improve ``model`` in place, and return the history and why it stopped."""
     model.blocks = {block.name: copy.copy(block) for block in blocks}
-    recorder, reason = _Recorder(), "iterations"
+    recorder, reasons = _Recorder(), []
     try:
         with progress_bar(sum(phase.iterations for phase in schedule), progress) as bar:
             for index, phase in enumerate(schedule):
-                reason = _run_phase(model, index, phase, recorder, callback, bar) if phase.iterations else reason
-                if reason == "callback":
-                    break
+                if phase.iterations and "callback" not in reasons:
+                    reasons.append(_run_phase(model, index, phase, recorder, callback, bar))
     except KeyboardInterrupt:
-        reason = "interrupted"
+        reasons.append("interrupted")
     model.normalise(to_unit=True)
-    return recorder.history(), reason
+    # A fit has converged only if no phase that watched for convergence ran out of iterations.
+    ran_out = any(
+        r == "iterations" and p.tol for r, p in zip(reasons, (p for p in schedule if p.iterations), strict=False)
+    )
+    return recorder.history(), "iterations" if ran_out and reasons[-1] == "converged" else reasons[-1]
 
 
 def _run_phase(model: Model, index: int, phase: Phase, recorder: _Recorder, callback: Callback | None, bar: Any) -> str:

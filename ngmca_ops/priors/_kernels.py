@@ -26,7 +26,11 @@ def as_table(values: np.ndarray | float, like: np.ndarray) -> np.ndarray:
 
     The result has one line for each line of that table, and either one column or a column for each entry.
     """
+    if isinstance(values, float):
+        return np.full((math.prod(like.shape[:-1]), 1), values, like.dtype)
     values = np.asarray(values, like.dtype)
+    if values.shape == like.shape and values.ndim and values.flags.carray:
+        return values.reshape(-1, like.shape[-1])
     shape = (1,) * (like.ndim - values.ndim) + values.shape
     varying = len(shape)
     while varying and shape[varying - 1] == 1:
@@ -130,6 +134,8 @@ def _sweep(
         result, threshold, energy = x[i], weight[i], 0 * one
         for j in range(length):
             result[j] = _shrunk(row[j] * step, threshold[j] * step, lower, upper)
+        # A loop of its own: beside the stores, the order of the sum would depend on where the arrays lie.
+        for j in range(length):
             energy += result[j] * result[j]
         if energy > radius * radius:
             shrinkage = radius / math.sqrt(energy)

@@ -74,8 +74,8 @@ class Cloud:
 
 @lru_cache(maxsize=16)
 def wavelets_for(shape: tuple[int, ...], levels: int) -> UndecimatedWavelet:
-    """Return the frame that suits most spectra, or most images."""
-    return UndecimatedWavelet(shape, "sym4" if len(shape) == 1 else "db2", levels, boundary="symmetric")
+    """Return the frame that suits most spectra, or most images. Coiflets are nearly symmetric, as peaks are."""
+    return UndecimatedWavelet(shape, "coif2" if len(shape) == 1 else "db2", levels, boundary="symmetric")
 
 
 def is_continuous(model: Model) -> bool:
