@@ -1,10 +1,8 @@
-"""Checking what the user hands in, before any work is done."""
+"""Checking Y and its weights, before any work is done."""
 
 from __future__ import annotations
 
 import math
-import operator
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +11,8 @@ import numpy as np
 from ._memory import require_memory
 from .driver.chunked import ChunkedData, DaskData
 from .driver.data import ArrayData, Data
+from .driver.footprint import footprint
+from .priors import NonNegative, Prior
 
 #: Squares of the data are summed in the working type, so its magnitude must stay well inside the type's range.
 _SAFE_MAGNITUDES = {np.dtype(np.float32): (1e-10, 1e12), np.dtype(np.float64): (1e-100, 1e100)}
@@ -30,6 +30,11 @@ class Observations:
     def in_memory(self) -> bool:
         return isinstance(self.data, ArrayData)
 
+    def is_zero(self) -> bool:
+        """Whether Y is zero everywhere. This is the first look at values that are not in memory, so it checks them."""
+        scan(self.data)
+        return not self.data.energies.any()
+
 
 def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Observations:
     """Return Y behind the data interface. Arrays that live on disk or on a cluster are left there."""
@@ -43,7 +48,7 @@ def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Obs
         return _check_lazy(Y)
 
     hidden = np.ma.getmask(Y) if np.ma.isMaskedArray(Y) else np.ma.nomask
-    Y = _as_real_array(Y, "Y")
+    Y = as_real_array(Y, "Y")
     _check_shape(Y.shape)
     dtype = _float_type(Y.dtype)
     if Y.dtype != dtype or not Y.flags.c_contiguous:
@@ -56,50 +61,28 @@ def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Obs
     size = max(abs(float(Y.min())), abs(float(Y.max())))
     if not math.isfinite(size):
         _refuse_non_finite(Y)
-    working = _working_type(size, dtype)
+    if (working := _working_type(size, dtype)) != dtype:
+        require_memory(Y.size * working.itemsize, f"a {working} copy of Y, of shape {Y.shape},")
     return Observations(
         ArrayData(Y.astype(working, copy=False)), None if weights is None else weights.astype(working), dtype
     )
 
 
-def check_rank(rank: Any, data: Data) -> int:
-    try:
-        if isinstance(rank, bool):
-            raise TypeError
-        rank = operator.index(rank)
-    except TypeError:
-        raise TypeError(f"rank must be a whole number or 'auto', not {rank!r}") from None
-    if rank < 1:
-        raise ValueError(f"rank must be at least 1, not {rank}")
-    m, n = data.measurements, data.samples
-    if rank > max(m, n):
-        raise ValueError(f"rank {rank} is impossible for {m} measurements of {n} samples")
-    if rank > min(m, n):
-        warnings.warn(
-            f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples", stacklevel=3
-        )
-    return rank
+def require_room(data: Data, rank: int, prior: Prior | None, blocks: int = 0) -> None:
+    """Refuse a fit that would pass the memory limit. A ``prior`` of None is the default."""
+    require_memory(footprint(data, rank, prior, blocks), f"a fit of rank {rank} to Y of shape {data.shape}")
 
 
 def check_array(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
     """Return ``values`` as a finite array of the given shape."""
-    values = _as_real_array(values, name)
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries, first at {_first(np.ma.getmask(values))}")
+    values = as_real_array(values, name)
     if values.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {values.shape}")
     if not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or infinity, first at {_first(~np.isfinite(values))}")
     return values
-
-
-def check_noise(noise: Any, measurements: int) -> np.ndarray:
-    """Return one noise level for each measurement."""
-    if isinstance(noise, str):
-        raise ValueError(f"noise is a standard deviation, one for each measurement, or 'residual', not {noise!r}")
-    levels = _as_real_array(noise, "noise").astype(float)
-    levels = check_array(np.full(measurements, levels) if levels.ndim == 0 else levels, "noise", (measurements,))
-    if not (levels > 0).all():
-        raise ValueError("noise must be positive: it is a standard deviation")
-    return levels
 
 
 def _is_lazy(Y: Any) -> bool:
@@ -115,7 +98,9 @@ def _check_lazy(Y: Any) -> Observations:
         raise ValueError("the shape of Y is not known: call Y.compute_chunk_sizes() first")
     _check_shape(tuple(Y.shape))
     dtype = _float_type(np.dtype(Y.dtype))
-    return Observations((DaskData if hasattr(Y, "__dask_graph__") else ChunkedData)(Y, dtype), None, dtype)
+    data = (DaskData if hasattr(Y, "__dask_graph__") else ChunkedData)(Y, dtype)
+    require_room(data, 1, NonNegative())  # before any operator of this shape is built
+    return Observations(data, None, dtype)
 
 
 def scan(data: Data) -> None:
@@ -126,12 +111,15 @@ def scan(data: Data) -> None:
         spoilt = np.flatnonzero(~np.isfinite(data.energies))
     if spoilt.size:
         row = np.asarray(data.Y[int(spoilt[0])])
-        place = (int(spoilt[0]), *_first(~np.isfinite(row) | (np.abs(row) == np.abs(row).max())))
+        place = (
+            int(spoilt[0]),
+            *_first(np.abs(row) == np.abs(row).max() if np.isfinite(row).all() else ~np.isfinite(row)),
+        )
         raise ValueError(f"Y holds NaN, infinity or an overflowing value, first at {place}")
     data.dtype = _working_type(math.sqrt(data.energies.max() / data.samples), data.dtype)
 
 
-def _as_real_array(values: Any, name: str) -> np.ndarray:
+def as_real_array(values: Any, name: str) -> np.ndarray:
     if hasattr(values, "toarray"):  # SciPy's sparse matrices
         require_memory(8 * math.prod(values.shape), f"a dense copy of {name}")
         values = values.toarray()
@@ -170,7 +158,8 @@ def _working_type(size: float, dtype: np.dtype) -> np.dtype:
 
 def _check_weights(Y: np.ndarray, weights: Any, missing: Any, hidden: Any) -> np.ndarray | None:
     """Return one weight for each entry, at most 1 and zero where it is missing, or None if they are all equal."""
-    if weights is None and missing is False and not np.any(hidden):
+    nothing_missing = missing is False or (missing is True and not math.isnan(Y.min()))
+    if weights is None and nothing_missing and not np.any(hidden):
         return None
     require_memory(8 * 8 * Y.size, f"a fit with weights on Y, of shape {Y.shape},")
     weights = np.ones(Y.shape) if weights is None else _broadcast(weights, "weights", Y.shape).astype(float)
@@ -189,7 +178,7 @@ def _check_weights(Y: np.ndarray, weights: Any, missing: Any, hidden: Any) -> np
 
 
 def _broadcast(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
-    values = _as_real_array(values, name)
+    values = as_real_array(values, name)
     try:
         return np.broadcast_to(values, shape)
     except ValueError:

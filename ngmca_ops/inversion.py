@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._memory import require_memory
+from . import _arguments, _inputs, _outcome
+from ._warnings import warn
 from .driver import Fit, History, Model, Phase, setup
 from .driver.calibration import FactorCalibration, ThresholdRecord
 from .driver.factor import source_term
-from .driver.footprint import footprint
 from .operators._arguments import ShapeLike, as_shape
 from .priors import NonNegative, Prior, as_prior
-from .solvers import LeastSquares, Problem, Solver, SolverChoice, choose_solver
+from .solvers import LeastSquares, Problem, Solver, SolverChoice, State, choose_solver
 from .solvers.diagnosis import find_fault
 from .variants import variant
 
@@ -59,6 +57,7 @@ def invert(
     -------
     Fit
         Its ``S`` has shape ``(r, n)`` or ``(r, h, w)``, and ``history.change`` holds the residual of each step.
+        After Ctrl-C, it holds the latest iterate and is marked as interrupted.
     """
     observed = _inputs.check_observations(Y, weights, missing)
     data = observed.data
@@ -66,38 +65,56 @@ def invert(
         raise ValueError(f"A must have shape (m, r), one column a source, not {np.shape(A)}")
     A = _inputs.check_array(A, "A", (data.measurements, np.shape(A)[1]))
     prior = _as_prior(NonNegative() if prior is None else prior, data.shape[1:])
-    levels = None if noise is None else _inputs.check_noise(noise, data.measurements)
-    require_memory(footprint(data, A.shape[1], prior), f"solving for {A.shape[1]} sources of shape {data.shape[1:]}")
+    levels, phase = _arguments.check_noise(noise, data), Phase(iterations, sigmas)
+    if not tol >= 0 or iterations < 1:
+        raise ValueError(f"tol must be at least 0 and iterations at least 1, not {tol} and {iterations}")
+    _arguments.check_solvers(solver)
+    _inputs.require_room(data, A.shape[1], prior, blocks=int(observed.weights is not None))
     _inputs.scan(data)
 
-    model = setup.known_mixing(data, observed.weights, A, levels, Phase(1, sigmas))
-    term = source_term(model) if observed.weights is None else LeastSquares.of(model.Y, A, observed.weights)
+    model, term = setup.known_mixing(data, observed.weights, A, levels, phase, prior)
     problem = _problem(model, term, prior)
     if fault := find_fault(problem):
         raise ValueError(fault)
     solver = solver or choose_solver(problem).solver
-    state = solver.start(problem, model.S)
-    for _ in range(_REWEIGHTINGS if prior._follows_estimate() else 0):
-        state = solver.solve(problem, state, iterations=solver.inner_iterations * 2, tol=tol, overwrite=True)
-        model.values["S"] = problem.feasible(state.x)[1]
-        problem = _problem(model, term, prior)
-
-    residuals: list[float] = []
     tol = max(tol, 4 * float(np.finfo(data.dtype).eps))
-    state = solver.solve(
-        problem, state, iterations=iterations, tol=tol, callback=lambda s: residuals.append(s.residual), overwrite=True
-    )
-    if state.residual > tol:
-        warnings.warn(
-            f"{type(solver).__name__} stopped at a residual of {state.residual:.1e} after {iterations} iterations",
-            stacklevel=2,
+    steps = _Steps(solver.start(problem, model.S))
+    try:
+        for _ in range(_REWEIGHTINGS if prior._follows_estimate() else 0):
+            steps.take(solver, problem, 2 * solver.inner_iterations, tol)
+            model.values["S"] = problem.feasible(steps.state.x)[1]
+            problem = _problem(model, term, prior)
+        steps.residuals.clear()
+        steps.take(solver, problem, iterations, tol)
+        reason = "converged" if steps.state.residual <= tol else "iterations"
+    except KeyboardInterrupt:
+        reason = "interrupted"
+
+    _outcome.warn_if_interrupted(reason, len(steps.residuals))
+    if reason == "iterations":
+        warn(
+            f"{type(solver).__name__} stopped at a residual of {steps.state.residual:.1e} after {iterations} iterations"
         )
-    unknown, model.values["S"] = problem.feasible(state.x)
+    unknown, model.values["S"] = problem.feasible(steps.state.x)
     if problem.dictionary is not None:
         model.coefficients["S"] = unknown
-    reason = "converged" if state.residual <= tol else "iterations"
     settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(solver)}
-    return Fit._of(model, History(change=np.array(residuals)), reason, settings, observed.result_dtype, like=Y)
+    return Fit._of(model, History(change=np.array(steps.residuals)), reason, settings, observed.result_dtype, like=Y)
+
+
+class _Steps:
+    """Follows a solver step by step, so that its latest state outlives an interruption."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self.residuals: list[float] = []
+
+    def take(self, solver: Solver[Any], problem: Problem, iterations: int, tol: float) -> None:
+        solver.solve(problem, self.state, iterations=iterations, tol=tol, callback=self._note, overwrite=True)
+
+    def _note(self, state: State) -> None:
+        self.state = state
+        self.residuals.append(state.residual)
 
 
 def explain(prior: Any, shape: ShapeLike, A: Any = None) -> SolverChoice:
@@ -107,8 +124,9 @@ def explain(prior: Any, shape: ShapeLike, A: Any = None) -> SolverChoice:
     """
     A = np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
     data = _inputs.check_observations(np.ones((len(A), *as_shape(shape)))).data
-    model = setup.known_mixing(data, None, A, np.ones(len(A)), Phase(1))
-    return choose_solver(_problem(model, source_term(model), _as_prior(prior, data.shape[1:])))
+    prior = _as_prior(prior, data.shape[1:])
+    model, term = setup.known_mixing(data, None, A, np.ones(len(A)), Phase(1), prior)
+    return choose_solver(_problem(model, term, prior))
 
 
 def _as_prior(prior: Any, shape: tuple[int, ...]) -> Prior:
@@ -116,4 +134,6 @@ def _as_prior(prior: Any, shape: tuple[int, ...]) -> Prior:
 
 
 def _problem(model: Model, term: LeastSquares, prior: Prior) -> Problem:
-    return Problem(term, prior.calibrated(FactorCalibration(model, "S", ThresholdRecord(), source_term(model))))
+    # Thresholds are carried through one Gram matrix, and a term with weights has one for each sample.
+    uniform = term if term.uniform else source_term(model)
+    return Problem(term, prior.calibrated(FactorCalibration(model, "S", ThresholdRecord(), uniform)))

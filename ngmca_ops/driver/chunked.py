@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from .data import Data
+from .subspace import COVARIANCE_LIMIT
 
-_TILE_ENTRIES = 2**23
-_TILE_ROWS = 1024
+_TILE_ENTRIES = 2**21
+#: How many times that size a tile may reach, to follow the chunks that Y is stored in.
+_MOST_STRETCH = 8
 
 
 class ChunkedData(Data):
@@ -26,8 +28,12 @@ class ChunkedData(Data):
     def tiles(self, dtype: Any) -> Iterator[tuple[slice, slice, np.ndarray]]:
         """Yield the measurements and the flattened samples that each tile covers, and the tile as a table."""
         self.passes += 1
-        height, line = min(self.measurements, _TILE_ROWS), math.prod(self.shape[2:])
+        height, line = min(self.measurements, COVARIANCE_LIMIT), math.prod(self.shape[2:])
         depth = max(_TILE_ENTRIES // (height * line), 1)
+        # A tile that ends inside a stored chunk would have that chunk read and unpacked again.
+        stored = getattr(self.Y, "chunks", None)
+        if stored and isinstance(step := stored[1], int) and step <= _MOST_STRETCH * depth:
+            depth = max(depth // step, 1) * step
         for top in range(0, self.measurements, height):
             for left in range(0, self.shape[1], depth):
                 rows = slice(top, top + height)
@@ -48,16 +54,28 @@ class ChunkedData(Data):
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        return sum((tile @ tile.T for _, _, tile in self.tiles(float)), np.zeros((self.measurements,) * 2))
+        return self._moments[0]
 
     @cached_property
     def energies(self) -> np.ndarray:
-        if self.measurements <= _TILE_ROWS:
-            return self.covariance.diagonal()
-        result = np.zeros(self.measurements)
-        for rows, _, tile in self.tiles(float):
-            result[rows] += np.vecdot(tile, tile)
-        return result
+        return self._moments[0].diagonal() if self._moments[0].ndim == 2 else self._moments[0]
+
+    @cached_property
+    def live_samples(self) -> int:
+        return max(self._moments[1], 1)
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, int]:
+        return self._measure()
+
+    def _measure(self) -> tuple[np.ndarray, int]:
+        """Return ``Y @ Y.T``, or its diagonal if there are too many measurements, and the count of live samples."""
+        m, live = self.measurements, np.zeros(self.samples, dtype=bool)
+        moments = np.zeros((m, m) if m <= COVARIANCE_LIMIT else m)
+        for rows, columns, tile in self.tiles(float):
+            moments[rows] += tile @ tile.T if moments.ndim == 2 else np.vecdot(tile, tile)
+            live[columns] |= tile.any(axis=0)
+        return moments, int(live.sum())
 
 
 class DaskData(ChunkedData):
@@ -79,7 +97,36 @@ class DaskData(ChunkedData):
     def correlate(self, signals: np.ndarray) -> np.ndarray:
         return self._contract(signals, self.Y.astype(self.dtype), (self._signal_axes,) * 2)
 
-    @cached_property
-    def covariance(self) -> np.ndarray:
+    def _measure(self) -> tuple[np.ndarray, int]:
+        import dask.array
+
         Y = self.Y.astype(float)
-        return self._contract(Y, Y, (self._signal_axes,) * 2)
+        if self.measurements > COVARIANCE_LIMIT:
+            moments = (Y**2).sum(axis=self._signal_axes)
+        elif Y.numblocks[0] == 1 or self.measurements * math.prod(Y.chunksize[1:]) <= _MOST_STRETCH * _TILE_ENTRIES:
+            index = "ixy"[: Y.ndim]
+            products = dask.array.blockwise(
+                _products,
+                "xy"[: Y.ndim - 1] + "ab",
+                Y,
+                index,
+                concatenate=True,
+                dtype=float,
+                meta=np.zeros((0,) * (Y.ndim + 1)),
+                new_axes=dict.fromkeys("ab", self.measurements),
+                adjust_chunks=dict.fromkeys(index[1:], 1),
+            )
+            moments = products.sum(axis=tuple(range(Y.ndim - 1)))
+        else:
+            # Each product of two measurements needs both, so Dask would hold too many chunks at once.
+            return super()._measure()
+        self.passes += 1
+        moments, live = dask.array.compute(moments, (Y != 0).any(axis=0).sum())
+        return moments, int(live)
+
+
+def _products(block: np.ndarray) -> np.ndarray:
+    """Return ``block @ block.T``, after one axis of length 1 for each axis of the signal."""
+    rows = block.reshape(len(block), -1)
+    with np.errstate(all="ignore"):  # values that are not finite are reported from the result
+        return (rows @ rows.T)[(None,) * (block.ndim - 1)]

@@ -10,13 +10,14 @@ from .noise_estimate import SPARE_DIRECTIONS
 _DEFAULT_REDUNDANCY = 7
 
 
-def footprint(data: Data, rank: int, prior: Prior | None) -> int:
+def footprint(data: Data, rank: int, prior: Prior | None, blocks: int = 0) -> int:
     """Return the bytes that a fit allocates beside Y, for ``prior`` or, with None, for the default.
 
-    The solver keeps three arrays of coefficients (dual variables, work space, weights) and about ten like S.
+    The solver keeps three arrays of coefficients (dual variables, work space, weights) and about ten like S. Each
+    of the further ``blocks``, weights among them, keeps about six like Y.
     """
     n = data.samples
     transforms = [] if prior is None else [transform for _, transform in prior._leaves() if transform is not None]
     coefficients = _DEFAULT_REDUNDANCY * n if prior is None else sum(transform.shape[0] for transform in transforms)
-    entries = rank * (3 * coefficients + 10 * n) + (rank + SPARE_DIRECTIONS) * n
+    entries = rank * (3 * coefficients + 10 * n) + (rank + SPARE_DIRECTIONS + 6 * blocks * data.measurements) * n
     return entries * data.dtype.itemsize + 8 * rank * (10 * data.measurements + 10 * rank)

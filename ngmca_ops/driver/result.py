@@ -13,8 +13,10 @@ from .model import Model
 from .weights import Weighting
 
 
-def _annotations(like: Any) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
-    """Return the axis, its name and the labels of an earlier fit, of a file that was read, or of a pandas frame."""
+def annotations_of(like: Any, start: Any = None) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
+    """Return the axis, its name and the labels of a file that was read or a pandas frame, else of a continued fit."""
+    if isinstance(start, Fit) and not hasattr(like, "axis_name") and not hasattr(like, "columns"):
+        like = start
     if hasattr(like, "axis_name"):
         return like.axis, like.axis_name, like.labels
     if not hasattr(like, "columns"):
@@ -101,7 +103,15 @@ class Fit:
     labels: tuple[str, ...] | None = None
 
     @staticmethod
-    def _of(model: Model, history: History, reason: str, settings: dict[str, str], dtype: np.dtype, like: Any) -> Fit:
+    def _of(
+        model: Model,
+        history: History,
+        reason: str,
+        settings: dict[str, str],
+        dtype: np.dtype,
+        like: Any,
+        start: Any = None,
+    ) -> Fit:
         coefficients = model.coefficients.get("S")
         return Fit(
             np.array(model.A, dtype, order="C"),
@@ -112,7 +122,7 @@ class Fit:
             None if coefficients is None else coefficients.astype(dtype, copy=False),
             {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
             settings,
-            *_annotations(like),
+            *annotations_of(like, start),
         )
 
     @property

@@ -54,6 +54,10 @@ class Phase:
             raise ValueError(f"a phase needs a whole, non-negative number of iterations, not {self.iterations!r}")
         if not 0 <= self.sigmas < np.inf:
             raise ValueError(f"sigmas must be finite and non-negative, not {self.sigmas}")
+        if isinstance(self.hold, str):
+            raise TypeError(f"hold is a tuple of names, such as ({self.hold!r},)")
+        if not self.tol >= 0:
+            raise ValueError(f"tol must be at least 0, not {self.tol}")
         if not 0 <= self.momentum < 1:
             raise ValueError(f"momentum must be at least 0 and below 1, not {self.momentum}")
         if self.start not in (None, "peak") and (isinstance(self.start, str) or not 0 < self.start < np.inf):

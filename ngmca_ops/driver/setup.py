@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..priors import Prior
+from ..solvers import LeastSquares
 from .blocks import AdditiveBlock, Block
+from .completion import complete
 from .data import ArrayData, Data
 from .factor import source_term
-from .model import Model
+from .model import Model, scale_rows
 from .noise import Noise
 from .noise_estimate import SPARE_DIRECTIONS, estimate_noise
 from .schedule import Phase
 from .seating import seat
 from .subspace import Subspace
-from .weights import Weighting, low_rank_fit, split_weights
+from .weights import Weighting, split_weights
 
 _WORTH_REDUCING = 4
 _WARM_UP = Phase(12, sigmas=3.0, start="peak")
+
+
+@dataclass(frozen=True)
+class GivenStart:
+    """The caller's own starting values. Without S, it is found by least squares."""
+
+    A: np.ndarray
+    S: np.ndarray | None
 
 
 def prepare(
@@ -31,14 +42,21 @@ def prepare(
     noise: np.ndarray | None,
     blocks: Sequence[Block],
     rng: np.random.Generator,
+    prior: Prior | None,
 ) -> tuple[Model, list[Block]]:
-    """Return a model that is ready for a start, and the blocks that it needs beside the two factors."""
-    if weights is None:
-        model, blocks = _plain_model(data, rank, noise, rng), list(blocks)
-    else:
-        model, weighting = _weighted_model(data, weights, rank, noise, rng)
-        blocks = [*blocks, weighting]
-    _warm_up(model, blocks, keep_noise=noise is not None or weights is not None)
+    """Return a model that is ready for a start, and the blocks that it needs beside the two factors.
+
+    ``noise`` holds the level of each measurement, or is None to estimate it. A ``prior`` of None is the default.
+    """
+
+    def model_of(data: Data) -> Model:
+        if weights is None:
+            return _plain_model(data, rank, noise, rng)
+        return _weighted_model(data, weights, rank, noise, rng, prior)
+
+    additive = [block for block in blocks if isinstance(block, AdditiveBlock)]
+    model = _warm_up(model_of, data, additive) if additive else model_of(data)
+    blocks = [*blocks, *model.blocks.values()]
     directions = len(model.subspace.strengths)
     if not isinstance(data, ArrayData) or (not blocks and data.measurements > _WORTH_REDUCING * directions):
         # The iterations then no longer touch Y.
@@ -48,34 +66,56 @@ def prepare(
 
 
 def known_mixing(
-    data: Data, weights: np.ndarray | None, A: np.ndarray, noise: np.ndarray | None, phase: Phase
-) -> Model:
-    """Return a model with ``A`` as given and the least-squares S, whose measurements count as ``weights`` says."""
+    data: Data, weights: np.ndarray | None, A: np.ndarray, noise: np.ndarray | None, phase: Phase, prior: Prior
+) -> tuple[Model, LeastSquares]:
+    """Return a model with ``A`` as given and the least-squares S, and the data term for S."""
     rank, rng = A.shape[1], np.random.default_rng(0)
+    if not data.energies.any():
+        weights, noise = None, np.ones(len(A))
     if weights is None:
-        model = _plain_model(data, rank, noise if data.energies.any() else np.ones(len(A)), rng)
-        model.precision = np.ones(len(A))
+        model = _plain_model(data, rank, noise, rng)
     else:
-        model = _weighted_model(data, weights, rank, noise, rng)[0]
-        model.precision = model.precision / model.precision.max()
+        model = _weighted_model(data, weights, rank, noise, rng, prior)
+    precision = stated_precision(data, weights)
+    model.precision = precision / precision.max()
     model.phase, model.values["A"] = phase, np.array(A.T, dtype=float, order="C")
-    model.values["S"] = source_term(model).minimiser()
-    return model
+    term = source_term(model)
+    model.values["S"] = term.minimiser()
+    if weights is not None:
+        term = LeastSquares.of(model.Y, A, scale_rows(model.blocks[Weighting.name].weights, model.precision))
+    return model, term
 
 
-def share_unexplained(model: Model) -> float:
-    """Return the part of the signal that the fit misses, of what as many unconstrained components would explain."""
-    precision, subspace = model.precision, model.subspace
-    reachable = (precision @ subspace.basis**2 * subspace.strengths)[: model.rank]
-    # The largest components of pure noise are strong too, and no sparse fit should follow them.
-    m, n = model.data.measurements, model.data.samples
-    noise = np.minimum(reachable, np.mean(precision * model.noise.sigma**2) * (np.sqrt(m) + np.sqrt(n)) ** 2)
-    explained = precision @ model.data.energies - 2 * model.misfit()
-    return float(1 - explained / max(np.sum(reachable - noise), 1e-300)) if (reachable > noise).any() else 0.0
+def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:
+    """Return how much each measurement counts by the caller's weights alone, whatever its noise."""
+    return np.ones(data.measurements) if weights is None else split_weights(weights)[0]
+
+
+def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors: dict[str, Prior]) -> None:
+    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints."""
+    if isinstance(start, GivenStart):
+        model.choices["start"] = "given"
+        A, S = start.A, start.S
+    else:
+        model.choices["start"] = getattr(start, "__name__", None) or repr(start)
+        A, S = _guess(model, start), None
+    model.values["A"] = np.array(A.T, dtype=float, order="C")
+    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
+    priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
+    seat(model, priors, reorder=not isinstance(start, GivenStart))
+
+
+def _guess(model: Model, start: Callable[[Model], Any]) -> np.ndarray:
+    A = np.asarray(start(model), dtype=float)
+    if A.shape != (expected := (model.data.measurements, model.rank)):
+        raise ValueError(f"the starting A must have shape {expected}, one column a source, not {A.shape}")
+    if not np.isfinite(A).all():
+        raise ValueError(f"the start {model.choices['start']} returned NaN or infinity")
+    A = np.where(np.maximum(A, 0).any(axis=0), np.maximum(A, 0), model.rng.random(A.shape))
+    return A / np.linalg.norm(A, axis=0)
 
 
 def _plain_model(data: Data, rank: int, noise: np.ndarray | None, rng: np.random.Generator) -> Model:
-    """Return a model with no factors yet. ``noise`` holds the level of each measurement, or is None to estimate it."""
     if noise is None:
         estimate, subspace = estimate_noise(data, rank)
     else:
@@ -84,60 +124,55 @@ def _plain_model(data: Data, rank: int, noise: np.ndarray | None, rng: np.random
 
 
 def _weighted_model(
-    data: Any, weights: np.ndarray, rank: int, noise: np.ndarray | None, rng: np.random.Generator
-) -> tuple[Model, Weighting]:
-    """Return the model for weighted data, and the block that applies the weights."""
-    Y = data.Y
-    precision, relative = split_weights(weights)
-    smooth, sigma = low_rank_fit(Y, relative * precision.astype(Y.dtype).reshape(-1, *(1,) * (Y.ndim - 1)), rank)
-    Y, block = np.where(weights > 0, Y, smooth), Weighting(relative)
-    excess = block.complement * (Y - smooth)
+    data: Any, weights: np.ndarray, rank: int, noise: np.ndarray | None, rng: np.random.Generator, prior: Prior | None
+) -> Model:
+    """Return the model for weighted data, with the block that applies the weights."""
+    smooth, evened, estimate = complete(data.Y, weights, rank, noise)
+    subspace = Subspace(ArrayData(evened), rank + SPARE_DIRECTIONS, estimate.sigma / np.median(estimate.sigma))
+    precision, seen = _precision(estimate), weights > 0
+    if _has_automatic_thresholds(prior) or (weights[seen] == 1).all():
+        # A threshold set for the typical weight would crush the samples of low weight, so only the holes remain.
+        Y, relative = evened, seen.astype(weights.dtype)
+    else:
+        Y, (precision, relative) = np.where(seen, data.Y, smooth), split_weights(weights)
+    model, block = Model(ArrayData(Y), subspace, precision, rank, estimate, rng), Weighting(relative)
+    model.blocks[block.name] = block
+    model.set_extra(block.name, block.complement * (Y - smooth))
+    return model
 
-    scales = precision**-0.5
-    subspace = Subspace(ArrayData(Y - excess), rank + SPARE_DIRECTIONS, scales)
-    # An entry of weight w passes on sqrt(w) times the noise of an entry of weight 1.
-    levels = sigma * scales * np.sqrt(relative[relative > 0].mean(dtype=float)) if noise is None else noise
-    model = Model(ArrayData(Y), subspace, precision, rank, Noise(levels), rng)
-    model.set_extra(block.name, excess)
-    return model, block
+
+def _has_automatic_thresholds(prior: Prior | None) -> bool:
+    return prior is None or any(
+        type(leaf).calibrated is not Prior.calibrated and getattr(leaf, "weight", None) is None
+        for leaf, _ in prior._leaves()
+    )
 
 
-def _warm_up(model: Model, blocks: Sequence[Block], keep_noise: bool) -> None:
+def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[AdditiveBlock]) -> Model:
     """Let additive blocks take their part of Y, beside a plain low-rank fit, before the start sees the data.
 
     Otherwise outliers would pass for pure samples, and inflate the noise estimate.
     """
-    additive = [copy.copy(block) for block in blocks if isinstance(block, AdditiveBlock)]
-    if not additive:
-        return
-    model.phase = _WARM_UP
-    for block in additive:
+    model, blocks = model_of(data), [copy.copy(block) for block in blocks]
+    for block in blocks:
         block.begin(model)
     for step in range(_WARM_UP.iterations):
         # Directions enter one by one, so that a large outlier is taken up before it can claim one.
         count = min(model.rank, 1 + 2 * step * model.rank // _WARM_UP.iterations)
         model.values.update(A=model.subspace.basis[:, :count].T, S=model.subspace.coordinates[:count])
-        model.progress = 1 - 0.5**step
-        for block in additive:
+        model.phase, model.progress = _WARM_UP, 1 - 0.5**step
+        for block in blocks:
             block.update(model)
-        noise, model.subspace = estimate_noise(model.data, model.rank)
-        if not keep_noise:
-            model.noise, model.precision = noise, _precision(noise)
 
-
-def place_start(model: Model, A: Any, S: np.ndarray | None, priors: dict[str, Prior], guessed: bool) -> None:
-    """Make ``A`` and ``S`` the model's factors. A ``guessed`` start may be reordered to suit the constraints."""
-    A = np.asarray(A, dtype=float)
-    if A.shape != (expected := (model.data.measurements, model.rank)):
-        raise ValueError(f"the starting A must have shape {expected}, one column a source, not {A.shape}")
-    if not np.isfinite(A).all():
-        raise ValueError("the starting A holds NaN or infinity")
-    if guessed:
-        A = np.where(np.maximum(A, 0).any(axis=0), np.maximum(A, 0), model.rng.random(A.shape))
-        A /= np.linalg.norm(A, axis=0)
-    model.values["A"] = np.array(A.T, order="C")
-    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
-    seat(model, {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}, guessed)
+        parts = {block.name: model.extras[block.name] for block in blocks}
+        taken = sum(parts.values())
+        if not (rest := data.Y - taken).any():
+            break
+        model = model_of(ArrayData(rest))
+        model.observed = ArrayData(model.Y + taken)
+        for name, part in parts.items():
+            model.set_extra(name, part)
+    return model
 
 
 def _precision(noise: Noise) -> np.ndarray:

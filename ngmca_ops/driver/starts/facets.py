@@ -49,7 +49,9 @@ def _fit_faces(directions: np.ndarray, points: np.ndarray, details: np.ndarray, 
     count, split = points.shape
     if split < 2 * count:
         return directions
-    cloud, ridge = np.hstack([points, details]), 1e-3 * np.eye(count)
+    cloud = np.hstack([points, details])
+    # With almost no noise the points are huge, and a fixed ridge would be lost in the rounding of their scatter.
+    ridge = max(1e-3, 1e-15 * float(np.vdot(cloud, cloud))) * np.eye(count)
     unmixing = unit_noise_rows(directions, 1.0)
     least_volume = np.linalg.slogdet(unmixing)[1] - np.log(100.0) - count
     for level in levels:

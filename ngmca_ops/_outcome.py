@@ -1,0 +1,72 @@
+"""Telling how a fit went: its settings in words, and a warning if it is not what the caller hoped for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._inputs import Observations
+from ._warnings import warn
+from .driver import Fit, History, Model, Phase
+from .driver.restart import dead_sources
+from .driver.result import annotations_of
+
+_MOST_UNEXPLAINED = 0.25
+
+
+def describe(model: Model, prior: Any, schedule: Sequence[Phase], seed: Any) -> dict[str, str]:
+    """Return the settings of a finished separation. ``prior`` is the argument as the caller gave it."""
+    return {
+        **({"variant": prior} if isinstance(prior, str) else {}),
+        "prior": model.blocks["S"].prior.formula("s"),
+        "mixing prior": model.blocks["A"].prior.formula("a"),
+        **model.choices,
+        "solver": repr(model.blocks["S"].solver),
+        "schedule": ", ".join(str(phase) for phase in schedule if phase.iterations),
+        "seed": describe_seed(seed),
+    }
+
+
+def describe_seed(seed: Any) -> str:
+    return str(seed) if seed is None or isinstance(seed, int | np.integer) else "a generator"
+
+
+def fit_of_nothing(observed: Observations, rank: int, like: Any) -> Fit:
+    warn("Y is zero everywhere, so the sources are too")
+    m, *shape = observed.data.shape
+    A, S = np.full((m, rank), m**-0.5, observed.result_dtype), np.zeros((rank, *shape), observed.result_dtype)
+    return Fit(A, S, np.zeros(m), History(), "converged", None, {}, {}, *annotations_of(like))
+
+
+def warn_if_interrupted(reason: str, iterations: int) -> None:
+    if reason == "interrupted":
+        warn(f"interrupted after {iterations} iterations: this is the latest iterate")
+
+
+def warn_about(model: Model, reason: str) -> None:
+    warn_if_interrupted(reason, model.iteration)
+    if reason in ("interrupted", "callback"):
+        return
+    if (unexplained := _share_unexplained(model)) > _MOST_UNEXPLAINED:
+        warn(
+            f"the fit misses {unexplained:.0%} of what {model.rank} unconstrained components explain, so the priors do "
+            "not describe these data. Look for a negative offset or sign in Y, or thresholds that are too high"
+        )
+    elif dead := int(dead_sources(model).sum()):
+        warn(f"{dead} of the {model.rank} sources came out empty: the rank or the thresholds may be too high")
+
+
+def _share_unexplained(model: Model) -> float:
+    """Return the part of the signal that the fit misses, of what as many unconstrained components would explain."""
+    precision, subspace = model.precision, model.subspace
+    reachable = (precision @ subspace.basis**2 * subspace.strengths)[: model.rank]
+    # The largest components of pure noise are strong too, and no sparse fit should follow them.
+    m, n = model.data.measurements, model.data.samples
+    noise = np.minimum(reachable, np.mean(precision * model.noise.sigma**2) * (np.sqrt(m) + np.sqrt(n)) ** 2)
+    if not (reachable > noise).any():
+        return 0.0
+    # Measured on the data that the subspace came from, since further blocks change the model's as they go.
+    explained = precision @ subspace.energies - 2 * model.misfit()
+    return min(float(1 - explained / np.sum(reachable - noise)), 1.0)

@@ -1,0 +1,161 @@
+"""Making ordinary data of data with weights or holes, by way of a weighted low-rank fit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from .data import ArrayData
+from .noise import Noise
+from .noise_estimate import estimate_noise
+from .subspace import principal_directions
+
+_MOST_ROUNDS = 15
+_PROBES = 128
+_LEAST_INFORMATION = 0.1
+_BATCH_ENTRIES = 2**21
+
+
+class Completion(NamedTuple):
+    """The weighted low-rank fit of Y, data with no holes whose unweighted fit is the same, and their noise."""
+
+    smooth: np.ndarray
+    evened: np.ndarray
+    noise: Noise
+
+
+def complete(Y: np.ndarray, weights: np.ndarray, rank: int, levels: np.ndarray | None) -> Completion:
+    r"""Return :math:`L`, the fit, and :math:`L + \frac{w}{p q^T} \odot (Y - L)`, for the profiles of the weights.
+
+    ``levels`` is the noise of each measurement, or None to estimate it.
+    """
+    shape, dtype = Y.shape, Y.dtype
+    Y, weights = Y.reshape(len(Y), -1), weights.reshape(len(Y), -1).astype(float)
+    by_row, by_column = weight_profiles(weights)
+    relative = weights / by_row[:, None] / by_column
+    stated = by_row**-0.5 if np.ptp(by_row) > 0 else None
+
+    def fit(weights: np.ndarray) -> tuple[np.ndarray, Noise]:
+        smooth = low_rank_fit(Y, weights, rank)
+        if levels is not None:
+            return smooth, Noise(levels)
+        stand_in = smooth + _full_sized_residual(Y - smooth, relative, rank)
+        noise = estimate_noise(ArrayData(stand_in.reshape(shape).astype(dtype)), rank, stated)[0]
+        return smooth, Noise(
+            noise.sigma * _noise_gain(smooth / noise.sigma[:, None], relative, by_column, rank), noise.samples
+        )
+
+    smooth, noise = fit(weights)
+    if stated is None and np.ptp(noise.sigma) > 0:
+        smooth, noise = fit(weights * (noise.sigma.min() / noise.sigma[:, None]) ** 2)
+    residual = (relative * (Y - smooth)).reshape(shape)
+    smooth = _bridged(smooth.reshape(shape), np.reshape(weights.any(axis=0), shape[1:]))
+    return Completion(smooth.astype(dtype), (smooth + residual).astype(dtype), noise)
+
+
+def weight_profiles(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a factor for each row and for each column, whose product follows the weights that are not zero."""
+
+    def means(values: np.ndarray, axis: int) -> np.ndarray:
+        counts = np.count_nonzero(values, axis=axis)
+        found = values.sum(axis=axis) / np.maximum(counts, 1)
+        return np.where(counts > 0, found, found.max())
+
+    by_column = np.ones(weights.shape[1])
+    for _ in range(3):
+        by_row = means(weights / by_column, axis=1)
+        by_row /= by_row.mean()
+        by_column = means(weights / by_row[:, None], axis=0)
+    return by_row, by_column
+
+
+def _full_sized_residual(residual: np.ndarray, relative: np.ndarray, rank: int) -> np.ndarray:
+    """Return the weighted residual, at the energy that it would have with even weights and no entry missing."""
+    counts = np.count_nonzero(relative, axis=1)
+    m, n = int(np.count_nonzero(counts)), int(np.count_nonzero(relative.any(axis=0)))
+    fitted = min(rank, m, n) * (m + n - min(rank, m, n))
+    freedom = max(1 - fitted / counts.sum(), 0.05) / max(1 - fitted / (m * n), 0.05)
+    weighted = relative * residual
+    wanted, found = np.vecdot(weighted, residual) * n / np.maximum(counts, 1) / freedom, np.vecdot(weighted, weighted)
+    return weighted * np.sqrt(wanted / np.where(found > 0, found, 1))[:, None]
+
+
+def _noise_gain(smooth: np.ndarray, relative: np.ndarray, by_column: np.ndarray, rank: int) -> float:
+    """Return the noise that the weighted fit lets into the signal, relative to the mean level that the residual shows.
+
+    Uneven weights leave fewer measurements to average over, and shot noise is highest where the signal is.
+    """
+    sizes = np.linalg.norm(smooth, axis=0)
+    if not sizes.any():
+        return 1.0
+    basis = principal_directions(ArrayData(smooth), min(rank, *smooth.shape), np.ones(len(smooth)))[1]
+    # Samples at even steps of the cumulated signal stand for it all.
+    probes = np.searchsorted(np.cumsum(sizes), (np.arange(_PROBES) + 0.5) / _PROBES * sizes.sum())
+    information = np.linalg.eigvalsh([(basis.T * relative[:, j]) @ basis for j in probes])
+    variances = np.mean(1 / np.maximum(information, _LEAST_INFORMATION), axis=1) / by_column[probes]
+    return float(np.sqrt(variances.mean() / np.mean(1 / by_column[sizes > 0])))
+
+
+def _bridged(signals: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Give each sample that no measurement sees the mean of its neighbours that are seen. The data do not object."""
+    if seen.all():
+        return signals
+    share = uniform_filter(seen.astype(float), 3)
+    around = uniform_filter(signals, (1, *(3,) * seen.ndim)) / np.where(share > 0.01, share, np.inf)
+    return np.where(seen, signals, around)
+
+
+def low_rank_fit(Y: np.ndarray, weights: np.ndarray, rank: int) -> np.ndarray:
+    """Return the weighted rank-``rank`` fit of the table Y, with no constraint.
+
+    This is alternating least squares, with the ridge that a Gaussian model of each factor implies: it keeps a sample
+    with few observed entries from being fitted wildly.
+    """
+    size = float(np.abs(Y).max()) or 1.0
+    rows, w = Y.astype(float) / size, weights.astype(float, copy=False)
+    (m, n), weighted, observed = rows.shape, w * rows, np.count_nonzero(w)
+    rank = min(rank, m, n)
+    column_means = weighted.sum(axis=0) / np.maximum(w.sum(axis=0), 1e-300)
+    filled = np.where(w > 0, rows, column_means)
+    # Measurements of low weight must not lead the first directions.
+    gains = np.sqrt(w.mean(axis=1))[:, None]
+    right = principal_directions(ArrayData(gains * filled), rank, np.ones(m))[1].T @ (gains * filled)
+    left, right = _balanced(filled @ np.linalg.pinv(right), right)
+    freedom = max(observed - rank * (np.count_nonzero(w.any(axis=0)) + m - rank), 0.05 * observed)
+    floor = 1e-12 * np.vdot(weighted, rows) / observed or 1.0
+
+    variance = np.inf
+    for _ in range(_MOST_ROUNDS):
+        previous, variance = variance, max(np.sum(w * (rows - left @ right) ** 2) / freedom, floor)
+        if variance > 0.995 * previous:
+            break
+        ridge = np.diag(variance / np.maximum(np.mean(right**2, axis=1), variance))
+        right = _weighted_solve(left, w, weighted, ridge)
+        left = _weighted_solve(right.T, w.T, weighted.T, m * variance * np.eye(rank)).T
+        left, right = _balanced(left, right)
+    return size * left @ right
+
+
+def _balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return factors of the same product, with orthonormal columns and orthogonal rows."""
+    left, triangle = np.linalg.qr(left)
+    rotation = np.linalg.eigh(triangle @ (right @ right.T) @ triangle.T)[1]
+    return left @ rotation, rotation.T @ triangle @ right
+
+
+def _weighted_solve(basis: np.ndarray, w: np.ndarray, weighted: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """Return the coefficients on ``basis`` of each column, which has weights of its own."""
+    rank = basis.shape[1]
+    width = max(_BATCH_ENTRIES // rank**2, 1)
+    coefficients = weighted.T @ basis
+    for left in range(0, w.shape[1], width):
+        columns = slice(left, left + width)
+        grams = np.zeros((len(coefficients[columns]), rank * rank))
+        for top in range(0, len(basis), width):
+            part = basis[top : top + width]
+            grams += w[top : top + width, columns].T @ (part[:, :, None] * part[:, None, :]).reshape(len(part), -1)
+        solved = np.linalg.solve(grams.reshape(-1, rank, rank) + ridge, coefficients[columns, :, None])
+        coefficients[columns] = solved[:, :, 0]
+    return coefficients.T
