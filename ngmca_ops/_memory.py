@@ -37,12 +37,6 @@ def limit_memory(size: float | str | None) -> AbstractContextManager[object]:
     ----------
     size
         A number of bytes, or text such as ``"8G"`` or ``"512 MiB"`` (powers of 1024). ``None`` restores the default.
-
-    Examples
-    --------
-    >>> with limit_memory("2G"):
-    ...     memory_limit()
-    2147483648
     """
     previous = _chosen_limit
     _choose(None if size is None else _parse_size(size, "the memory limit"))
