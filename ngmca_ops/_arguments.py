@@ -11,8 +11,8 @@ import numpy as np
 from ._inputs import Observations, as_real_array, check_array, require_room, scan
 from ._warnings import warn
 from .driver import Block, Fit, Phase
-from .driver.blocks import NoiseTracker
 from .driver.data import Data
+from .driver.noise_tracker import NoiseTracker
 from .driver.rank import count_sources
 from .driver.schedule import as_schedule
 from .driver.setup import GivenStart
@@ -27,9 +27,10 @@ def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: S
     if is_auto(rank):
         scan(observed.data)
         rank = count_sources(observed.data, observed.weights)
-    if isinstance(rank, bool | np.bool_) or not hasattr(rank, "__index__") or np.ndim(rank):
-        raise TypeError(f"rank must be a whole number or 'auto', not {rank!r}")
-    rank = operator.index(rank)
+    try:
+        rank = operator.index(None if isinstance(rank, bool) else rank)  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(f"rank must be a whole number or 'auto', not {rank!r}") from None
     if rank < 1:
         raise ValueError(f"rank must be at least 1, not {rank}")
     if rank > max(m, n):

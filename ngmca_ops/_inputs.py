@@ -98,7 +98,7 @@ def _check_lazy(Y: Any) -> Observations:
         raise ValueError("the shape of Y is not known: call Y.compute_chunk_sizes() first")
     _check_shape(tuple(Y.shape))
     dtype = _float_type(np.dtype(Y.dtype))
-    data = (DaskData if hasattr(Y, "__dask_graph__") else ChunkedData)(Y, dtype)
+    data = (DaskData if hasattr(Y, "numblocks") else ChunkedData)(Y, dtype)
     require_room(data, 1, NonNegative())  # before any operator of this shape is built
     return Observations(data, None, dtype)
 

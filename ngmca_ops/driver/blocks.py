@@ -10,8 +10,7 @@ import numpy as np
 from ..priors import Prior, as_prior
 from ..solvers import DivergenceError
 from .calibration import AdditiveCalibration, ThresholdRecord
-from .model import Model
-from .noise import ResidualNoise
+from .model import Model, scale_rows
 
 
 class Block(ABC):
@@ -67,17 +66,14 @@ class AdditiveBlock(PriorBlock):
         model.set_extra(self.name, value)
 
     def penalty(self, model: Model) -> float:
-        return 0.0 if self.calibrated is None else self.calibrated.value(model.extras[self.name])
+        if self.calibrated is None:
+            return 0.0
+        # The update treats all measurements alike, so each one's share of a norm counts by its precision.
+        part = model.extras[self.name]
+        value = self.calibrated.value(part)
+        if np.ptp(model.precision) > 0 and np.isclose(self.calibrated.value(2 * part), 2 * value, atol=0):
+            return self.calibrated.value(scale_rows(part, model.precision))
+        return value
 
     def __repr__(self) -> str:
         return f"AdditiveBlock({self.name!r}, {self.prior!r})"
-
-
-class NoiseTracker(Block):
-    """Estimates the noise anew from the residual at each iteration, as the paper does."""
-
-    name = "noise"
-
-    def update(self, model: Model) -> None:
-        if not model.phase.fixed:
-            model.noise = ResidualNoise(model.residual())

@@ -135,7 +135,8 @@ def low_rank_fit(Y: np.ndarray, weights: np.ndarray, rank: int) -> np.ndarray:
         right = _weighted_solve(left, w, weighted, ridge)
         left = _weighted_solve(right.T, w.T, weighted.T, m * variance * np.eye(rank)).T
         left, right = _balanced(left, right)
-    return size * left @ right
+    # Exact zeros where nothing is seen, since rounding errors would pass for very quiet measurements.
+    return size * left @ right * np.outer(w.any(axis=1), w.any(axis=0))
 
 
 def _balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

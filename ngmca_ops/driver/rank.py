@@ -68,7 +68,7 @@ def count_sources(data: Any, weights: np.ndarray | None = None) -> RankEstimate:
 
 def _warn_if_doubtful(estimate: RankEstimate) -> None:
     values, rank = estimate.singular_values, estimate.rank
-    if len(values) - rank < 2:
+    if len(values) - rank < 3:
         doubt = f"no floor of noise shows in the {len(values)} singular values examined"
     elif np.count_nonzero((values > estimate.noise_edge) & (values < 1.5 * estimate.noise_edge)) >= 4:
         doubt = "the singular values fade into the noise with no gap"
@@ -99,7 +99,7 @@ def _evened_spectrum(data: Data) -> _Spectrum:
     """Return the spectrum of Y, after evening out the noise of the measurements if it differs."""
     spectrum = _Spectrum(data, np.ones(data.measurements))
     # Unequal noise inflates the count, perhaps beyond the ranks at which the noise levels can be told apart.
-    guess = max(min(spectrum.count().rank, data.measurements // 2), 1)
+    guess = max(min(spectrum.count().rank, data.measurements // 2, data.samples // 8), 1)
     for _ in range(3):
         scales = relative_noise(data, guess, clearly=_UNEQUAL)
         spectrum = spectrum if np.array_equal(scales, spectrum.scales) else _Spectrum(data, scales)

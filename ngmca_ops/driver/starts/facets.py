@@ -64,4 +64,7 @@ def _fit_faces(directions: np.ndarray, points: np.ndarray, details: np.ndarray, 
         if not np.linalg.slogdet(unmixing)[1] > max(least_volume, -25.0 * count):
             break  # two faces are merging
         directions = np.linalg.inv(unmixing)
+        # Where two faces cross, their edge comes out pointing away from the data.
+        signs = np.where(directions[0] < 0, -1, 1)
+        directions, unmixing = directions * signs, unmixing * signs[:, None]
     return directions / np.linalg.norm(directions, axis=0)
