@@ -8,7 +8,7 @@ import numpy as np
 
 from ..operators import Operator
 from ..operators._dense import inner_products, mix
-from ..priors import NormBall, Penalty, Prior
+from ..priors import NonNegative, NormBall, Penalty, Prior
 from ..solvers import LeastSquares, Problem, Solver, State, choose_solver
 from ..solvers.diagnosis import find_fault
 from .blocks import PriorBlock
@@ -32,12 +32,17 @@ class Factor(PriorBlock):
         self.chosen_solver = self.solver = solver
         self.state: State | None = None
         self._norm_bounded = False
+        self._metric: np.ndarray | None = None
 
     def begin(self, model: Model) -> None:
         super().begin(model)
         self.prior = self.prior._on_shape(model.values[self.name].shape[1:])
         self._solved: tuple[Problem, np.ndarray] | None = None
         self.free_coarse_transform = _transform_with_free_coarse_scale(self.prior)
+        if self.name == "A" and isinstance(self.prior, NonNegative) and np.ptp(model.precision) > 0:
+            # Scaling the rows of A makes the noise even. Other priors do not allow it, and get an unweighted update,
+            # which is the same unless they couple the measurements.
+            model.metric = self._metric = np.sqrt(model.precision)
         norm_bounded = self.name == "A" and (model.phase.fixed or model.phase.bounded) and bool(model.free_scale.all())
         if norm_bounded != self._norm_bounded:
             # One more term may need another solver.
@@ -46,6 +51,8 @@ class Factor(PriorBlock):
     def problem(self, model: Model) -> Problem:
         """Return this block's subproblem, with the thresholds of the moment."""
         term = source_term(model) if self.name == "S" else _mixing_term(model)
+        if self._metric is not None:
+            term = LeastSquares(term.gram, term.correlation * self._metric)
         if self.calibrated is None or not model.phase.fixed:
             self.calibrated = self.prior.calibrated(FactorCalibration(model, self.name, self.record, term))
             if self._norm_bounded:
@@ -58,11 +65,13 @@ class Factor(PriorBlock):
         if self.state is None:
             if fault := find_fault(problem):
                 raise ValueError(f"in the prior on {self.name}, {fault}")
-            self.state = solver.start(problem, model.values[self.name])
+            value = model.values[self.name]
+            self.state = solver.start(problem, value if self._metric is None else value * self._metric)
         self.state = solver.solve(
             problem, self.state, iterations=solver.inner_iterations, tol=solver.inner_tol, overwrite=True
         )
-        unknown, model.values[self.name] = problem.feasible(self.state.x)
+        unknown, value = problem.feasible(self.state.x)
+        model.values[self.name] = value if self._metric is None else value / self._metric
         if problem.dictionary is not None:
             model.coefficients[self.name] = unknown
         self._solved = (problem, unknown) if model.phase.fixed else None

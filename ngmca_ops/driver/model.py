@@ -59,6 +59,8 @@ class Model:
         self.data = self.observed
         #: The components whose scale no constraint fixes, so that it may move between A and S.
         self.free_scale = np.ones(self.rank, dtype=bool)
+        #: The factor on each measurement in the norm of a column of A, while the fit runs.
+        self.metric: np.ndarray | float = 1.0
         #: The additive blocks' values, and the synthesis coefficients of the factors that have some.
         self.extras: dict[str, np.ndarray] = {}
         self.coefficients: dict[str, np.ndarray] = {}
@@ -109,7 +111,7 @@ class Model:
         Beside columns whose scale is fixed, they get the typical norm of those instead, unless ``to_unit``: columns of
         very different norms would slow the solvers.
         """
-        norms = row_norms(self.values["A"])
+        norms = row_norms(self.values["A"] * (1.0 if to_unit else self.metric))
         fixed = norms[~self.free_scale & (norms > 0)]
         target = 1.0 if to_unit or not fixed.size else np.exp(np.log(fixed).mean())
         norms = np.where(self.free_scale & (norms > 0), norms / target, 1)

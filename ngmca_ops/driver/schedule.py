@@ -40,7 +40,7 @@ class Phase:
     """
 
     iterations: int
-    sigmas: float = 3.0
+    sigmas: float = 1.0
     _: KW_ONLY
     start: float | Literal["peak"] | None = None
     fixed: bool = False

@@ -1,0 +1,41 @@
+"""Keeping the history of a fit, and its latest whole iterate."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..operators._dense import squared_norms
+from .model import Model, row_norms
+from .result import History
+
+
+class Recorder:
+    def __init__(self, model: Model) -> None:
+        self.rows: list[tuple[float, float, np.ndarray, int]] = []
+        self.costs: list[float] = []
+        self._keep(model)
+
+    def note(self, model: Model, phase: int, misfit: float) -> float:
+        """Count one iteration, and return the largest relative change of a component in it."""
+        if model.phase.fixed:
+            with suppress(NotImplementedError):  # a user's prior need not have a value
+                self.costs.append(misfit + sum(block.penalty(model) for block in model.blocks.values()))
+        name = "S" if "A" in model.phase.hold else "A"
+        sizes, moves = row_norms(model.values[name]), np.sqrt(squared_norms(model.values[name], self.latest[0][name]))
+        change = float(np.max(moves / np.where(sizes > 0, sizes, 1)))
+        self.rows.append((misfit, change, model.blocks["S"].record.by_row(model.rank), phase))
+        self._keep(model)
+        model.iteration += 1
+        return change
+
+    def history(self) -> History:
+        if not self.rows:
+            return History()
+        misfit, change, thresholds, phase = (np.array(column) for column in zip(*self.rows, strict=True))
+        return History(misfit, change, thresholds, phase, np.array(self.costs))
+
+    def _keep(self, model: Model) -> None:
+        #: What to fall back on if Ctrl-C comes in the middle of an update. Arrays are replaced, so none is copied.
+        self.latest = dict(model.values), dict(model.coefficients), dict(model.extras)
