@@ -31,9 +31,8 @@ def default_recipe(model: Model, hold_mixing: bool) -> Recipe:
     relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
     iterations = 0 if hold_mixing else _iterations(model, relative_noise)
     # A and S are known to within the relative noise, so neither is worth following far below it.
-    tol = float(f"{relative_noise:.0e}")
-    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=tol / 1000)
-    finish = Phase(30, sigmas=1.5, hold=("A",), tol=tol / 25)
+    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=float(f"{relative_noise / 1000:.0e}"))
+    finish = Phase(30, sigmas=1.5, hold=("A",), tol=float(f"{relative_noise / 25:.0e}"))
     return Recipe(NonNegative() + sparse, [refine, finish], solver)
 
 

@@ -47,7 +47,7 @@ class BlockCalibration(Calibration):
             # Finding the peak takes a transform, which the built-in law needs only to start from there.
             needed = phase.start == "peak" or type(phase).threshold is not Phase.threshold
             peaks[self.transform] = float(np.abs(self._coefficients(self._gradient())).max()) if needed else 0.0
-        noise = self._spread(self._carried(self.noise.levels(self.transform), to_minimiser=False))
+        noise = self._noise(in_minimiser=False)
         threshold = phase.threshold(self.model.progress, noise, peaks[self.transform])
         self.record.latest = threshold
         return threshold
@@ -65,7 +65,7 @@ class BlockCalibration(Calibration):
         return self._coefficients(self.value)
 
     def least_squares_noise(self) -> np.ndarray:
-        return self._above_zero(self._spread(self._carried(self.noise.levels(self.transform), to_minimiser=True)))
+        return self._above_zero(self._noise(in_minimiser=True))
 
     def robust_spread(self, coefficients: np.ndarray) -> np.ndarray:
         return self._above_zero(self._spread(band_mad(coefficients, self.transform)))
@@ -74,6 +74,11 @@ class BlockCalibration(Calibration):
         if self.transform is None:
             return signal.copy()
         return self.transform.apply(signal, out=self.record.buffer((len(signal), *self.transform.dimsd), signal.dtype))
+
+    def _noise(self, in_minimiser: bool) -> np.ndarray:
+        levels = self._spread(self._carried(self.noise.levels(self.transform), in_minimiser))
+        profile = self.noise.profile_in(self.transform)
+        return levels if profile is None else levels * profile
 
     def _spread(self, levels: np.ndarray) -> np.ndarray:
         return spread_over_bands(levels, self.transform, self.value.ndim - 1)

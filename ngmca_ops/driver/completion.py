@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from .data import ArrayData
 from .noise import Noise
@@ -14,6 +14,7 @@ from .subspace import principal_directions
 
 _MOST_ROUNDS = 15
 _PROBES = 128
+_PROFILE_WIDTH = 4.0
 _LEAST_INFORMATION = 0.1
 _BATCH_ENTRIES = 2**21
 
@@ -43,9 +44,8 @@ def complete(Y: np.ndarray, weights: np.ndarray, rank: int, levels: np.ndarray |
             return smooth, Noise(levels)
         stand_in = smooth + _full_sized_residual(Y - smooth, relative, rank)
         noise = estimate_noise(ArrayData(stand_in.reshape(shape).astype(dtype)), rank, stated)[0]
-        return smooth, Noise(
-            noise.sigma * _noise_gain(smooth / noise.sigma[:, None], relative, by_column, rank), noise.samples
-        )
+        gain, typical = _noise_gain(smooth / noise.sigma[:, None], relative, by_column, rank)
+        return smooth, Noise(noise.sigma * gain, noise.samples, _profile((typical / by_column).reshape(shape[1:])))
 
     smooth, noise = fit(weights)
     if stated is None and np.ptp(noise.sigma) > 0:
@@ -82,20 +82,31 @@ def _full_sized_residual(residual: np.ndarray, relative: np.ndarray, rank: int) 
     return weighted * np.sqrt(wanted / np.where(found > 0, found, 1))[:, None]
 
 
-def _noise_gain(smooth: np.ndarray, relative: np.ndarray, by_column: np.ndarray, rank: int) -> float:
+def _noise_gain(smooth: np.ndarray, relative: np.ndarray, by_column: np.ndarray, rank: int) -> tuple[float, float]:
     """Return the noise that the weighted fit lets into the signal, relative to the mean level that the residual shows.
 
     Uneven weights leave fewer measurements to average over, and shot noise is highest where the signal is.
+    Also return the weight of the samples at which that noise is typical.
     """
     sizes = np.linalg.norm(smooth, axis=0)
     if not sizes.any():
-        return 1.0
+        return 1.0, float(by_column.mean())
     basis = principal_directions(ArrayData(smooth), min(rank, *smooth.shape), np.ones(len(smooth)))[1]
     # Samples at even steps of the cumulated signal stand for it all.
     probes = np.searchsorted(np.cumsum(sizes), (np.arange(_PROBES) + 0.5) / _PROBES * sizes.sum())
     information = np.linalg.eigvalsh([(basis.T * relative[:, j]) @ basis for j in probes])
     variances = np.mean(1 / np.maximum(information, _LEAST_INFORMATION), axis=1) / by_column[probes]
-    return float(np.sqrt(variances.mean() / np.mean(1 / by_column[sizes > 0])))
+    gain = np.sqrt(variances.mean() / np.mean(1 / by_column[sizes > 0]))
+    return float(gain), float(1 / np.mean(1 / by_column[probes]))
+
+
+def _profile(variances: np.ndarray) -> np.ndarray | None:
+    """Return the noise level along a signal, or None if it hardly varies.
+
+    It is averaged over neighbours, because the atoms of a transform mix the noise of the samples that they cover.
+    """
+    levels = np.sqrt(gaussian_filter(variances, _PROFILE_WIDTH))
+    return levels if levels.max() > 1.5 * levels.min() else None
 
 
 def _bridged(signals: np.ndarray, seen: np.ndarray) -> np.ndarray:

@@ -95,15 +95,18 @@ def source_term(model: Model) -> LeastSquares:
 
 
 def _mixing_term(model: Model) -> LeastSquares:
-    W = model.blocks["S"].free_coarse_transform
-    if W is None:
+    W, profile = model.blocks["S"].free_coarse_transform, model.noise.profile
+    if W is not None:
+        # Fitting the details of A S to those of Y needs no transform of Y: the adjoint moves it all on to S.
+        coefficients = W.apply(model.S)
+        coefficients *= ~np.array(W.bands.coarse)[W.bands.labels]
+        evidence = W.apply_adjoint(coefficients) / W.norm() ** 2
+    elif profile is not None:
+        evidence = model.S / profile.astype(model.S.dtype) ** 2
+    else:
         return LeastSquares(*model.source_moments())
-    # Fitting the details of A S to those of Y needs no transform of Y: the adjoint moves it all on to S.
-    coefficients = W.apply(model.S)
-    coefficients *= ~np.array(W.bands.coarse)[W.bands.labels]
-    details = W.apply_adjoint(coefficients) / W.norm() ** 2
-    gram = inner_products(details, model.S)
-    return LeastSquares((gram + gram.T) / 2, model.data.correlate(details).astype(float))
+    gram = inner_products(evidence, model.S)
+    return LeastSquares((gram + gram.T) / 2, model.data.correlate(evidence).astype(float))
 
 
 def _transform_with_free_coarse_scale(prior: Prior) -> Operator | None:

@@ -11,6 +11,7 @@ from ..operators import Operator
 
 _MAD_OF_UNIT_GAUSSIAN = 0.6744897501960817
 _SAMPLES_FOR_A_MEDIAN = 20_000
+_PROFILE_PROBES = 32
 
 
 def mad(rows: np.ndarray) -> np.ndarray:
@@ -68,11 +69,14 @@ class Noise:
     samples
         Signals made of the noise, of shape ``(k, *signal)``. Their spread in each band of a transform, beside their
         spread in the direct domain, tells how correlated noise weighs on that band. None means white noise.
+    profile
+        The level at each sample of a signal, relative to ``sigma``. None means that it is the same everywhere.
     """
 
-    def __init__(self, sigma: Any, samples: np.ndarray | None = None) -> None:
+    def __init__(self, sigma: Any, samples: np.ndarray | None = None, profile: np.ndarray | None = None) -> None:
         self.sigma = np.asarray(sigma, dtype=float)
-        self.samples = samples
+        self.samples, self.profile = samples, profile
+        self._profiles: dict[Operator | None, np.ndarray | None] = {None: profile}
         self._levels: dict[Operator | None, np.ndarray] = {}
 
     def levels(self, transform: Operator | None = None) -> np.ndarray:
@@ -80,6 +84,17 @@ class Noise:
         if transform not in self._levels:
             self._levels[transform] = self._measure(transform)
         return self._levels[transform]
+
+    def profile_in(self, transform: Operator | None) -> np.ndarray | None:
+        """Return the profile on the coefficients of ``transform``, measured on simulated noise."""
+        if self.profile is not None and transform is not None and transform not in self._profiles:
+            rng, even, uneven = np.random.default_rng(0), np.full(transform.dimsd, 1e-300), np.zeros(transform.dimsd)
+            for _ in range(_PROFILE_PROBES):
+                probe = rng.standard_normal(transform.dims)
+                even += transform.apply(probe) ** 2
+                uneven += transform.apply(self.profile * probe) ** 2
+            self._profiles[transform] = np.sqrt(uneven / even)
+        return self._profiles.get(transform)
 
     @cached_property
     def _looks_white(self) -> bool:

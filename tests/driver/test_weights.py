@@ -98,3 +98,15 @@ def test_images_with_holes():
     mixture = image_mixture(16, 64)
     fit = ng.separate(mixture.Y, 3, missing=np.random.default_rng(0).random(mixture.Y.shape) < 0.2)
     assert sdr(fit.S, mixture.S) > sdr(ng.separate(mixture.Y, 3).S, mixture.S) - 2
+
+
+@pytest.mark.parametrize("prior", [None, "analysis"])
+def test_known_variances_along_the_samples_help(prior):
+    def gain(seed):
+        mixture = ng.datasets.nmr_mixture(seed=seed)
+        levels = np.geomspace(0.2, 2, 1024)
+        Y = mixture.Y + (levels - 1) * mixture.noise
+        weighted, plain = (ng.separate(Y, 12, prior, weights=w).S for w in (levels**-2, None))
+        return ng.metrics.sdr(weighted, mixture.S) - ng.metrics.sdr(plain, mixture.S)
+
+    assert np.mean([gain(seed) for seed in range(2)]) > 0.5
