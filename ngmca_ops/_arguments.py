@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Observations, as_real_array, check_array, require_room, scan
+from ._arrays import as_real_array, check_array
+from ._observations import Observations, scan
 from ._warnings import warn
 from .driver import Block, Fit, Phase
 from .driver.data import Data
+from .driver.first_factors import GivenStart
+from .driver.footprint import require_room
 from .driver.noise_tracker import NoiseTracker
 from .driver.rank import count_sources
 from .driver.schedule import as_schedule
-from .driver.setup import GivenStart
 from .driver.weights import Weighting
 from .priors import Prior
 from .solvers import Solver

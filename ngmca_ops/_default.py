@@ -6,8 +6,8 @@ import numpy as np
 
 from ._recipe import Recipe
 from .driver import Model, Phase
-from .driver.model import row_norms
 from .driver.starts.base import is_continuous, wavelets_for
+from .operators._dense import row_norms
 from .priors import L1, NonNegative, Prior, Reweighted
 from .solvers import ADMM
 

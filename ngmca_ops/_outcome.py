@@ -1,4 +1,4 @@
-"""Telling how a fit went: its settings in words, and a warning if it is not what the caller hoped for."""
+"""Telling how a fit went: the result, its settings in words, and a warning if it is not what the caller hoped for."""
 
 from __future__ import annotations
 
@@ -7,13 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Observations
+from ._observations import Observations
 from ._warnings import warn
 from .driver import Fit, History, Model, Phase
 from .driver.restart import dead_sources
-from .driver.result import annotations_of
+from .driver.weights import Weighting
 
 _MOST_UNEXPLAINED = 0.25
+
+
+def fit_of(
+    model: Model, history: History, reason: str, settings: dict[str, str], dtype: np.dtype, like: Any, start: Any = None
+) -> Fit:
+    """Return the result in ``dtype``. ``like`` and ``start`` are Y and the start as the caller gave them."""
+    coefficients = model.coefficients.get("S")
+    return Fit(
+        np.array(model.A, dtype, order="C"),
+        model.S.astype(dtype, copy=False),
+        model.noise.sigma,
+        history,
+        reason,
+        None if coefficients is None else coefficients.astype(dtype, copy=False),
+        {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
+        settings,
+        *_annotations(like, start),
+    )
 
 
 def describe(model: Model, prior: Any, schedule: Sequence[Phase], seed: Any) -> dict[str, str]:
@@ -37,7 +55,7 @@ def fit_of_nothing(observed: Observations, rank: int, like: Any) -> Fit:
     warn("Y is zero everywhere, so the sources are too")
     m, *shape = observed.data.shape
     A, S = np.full((m, rank), m**-0.5, observed.result_dtype), np.zeros((rank, *shape), observed.result_dtype)
-    return Fit(A, S, np.zeros(m), History(), "converged", None, {}, {}, *annotations_of(like))
+    return Fit(A, S, np.zeros(m), History(), "converged", None, {}, {}, *_annotations(like))
 
 
 def warn_if_interrupted(reason: str, iterations: int) -> None:
@@ -70,3 +88,18 @@ def _share_unexplained(model: Model) -> float:
     # Measured on the data that the subspace came from, since further blocks change the model's as they go.
     explained = precision @ subspace.energies - 2 * model.misfit()
     return min(float(1 - explained / np.sum(reachable - noise)), 1.0)
+
+
+def _annotations(like: Any, start: Any = None) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
+    """Return the axis, its name and the labels of a file that was read or a pandas frame, else of a continued fit."""
+    if isinstance(start, Fit) and not hasattr(like, "axis_name") and not hasattr(like, "columns"):
+        like = start
+    if hasattr(like, "axis_name"):
+        return like.axis, like.axis_name, like.labels
+    if not hasattr(like, "columns"):
+        return None, None, None
+    labels = tuple(map(str, like.index))
+    try:
+        return np.array(like.columns, dtype=float), like.columns.name and str(like.columns.name), labels
+    except (TypeError, ValueError):
+        return None, None, labels

@@ -5,7 +5,7 @@ from .api import estimate_rank, separate
 from .driver import *
 from .inversion import explain, invert
 from .io import read
-from .io.saved_fit import load
+from .io._saved_fit import load
 from .operators import *
 from .priors import *
 from .solvers import *

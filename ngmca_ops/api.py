@@ -7,12 +7,15 @@ from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 
-from . import _arguments, _inputs, _outcome, baselines
+from . import _arguments, _outcome, baselines
 from ._default import default_recipe
+from ._observations import check_observations, scan
 from ._recipe import Recipe, quick_schedule
-from .driver import AutomaticStart, Block, Fit, Model, Phase, RankEstimate, setup
+from .driver import AutomaticStart, Block, Fit, Model, Phase, RankEstimate
 from .driver.factor import Factor
+from .driver.first_factors import place_start
 from .driver.loop import run
+from .driver.preparation import prepare
 from .driver.rank import count_sources
 from .priors import NonNegative, Prior, as_prior
 from .solvers import Solver
@@ -99,7 +102,7 @@ def separate(
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
-    observed = _inputs.check_observations(Y, weights, missing)
+    observed = check_observations(Y, weights, missing)
     recipe = _recipe_for(prior, observed.data.shape[1:], paper)
     source_prior = recipe.prior if recipe else None
     mixing_prior = as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(observed.data.shape[:1])
@@ -114,10 +117,10 @@ def separate(
     if observed.is_zero():
         return _outcome.fit_of_nothing(observed, sources, like=Y)
 
-    model, blocks = setup.prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior)
+    model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior)
     if _arguments.is_auto(rank):
         model.choices["rank"] = f"{sources} singular values stand above the noise"
-    setup.place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
+    place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
     recipe = recipe or _default_for(model, start, mixing_prior, schedule)
     schedule = schedule or recipe.schedule
     factors = [
@@ -128,7 +131,7 @@ def separate(
 
     _outcome.warn_about(model, reason)
     settings = _outcome.describe(model, prior, schedule, seed)
-    return Fit._of(model, history, reason, settings, observed.result_dtype, like=Y, start=start)
+    return _outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=start)
 
 
 def estimate_rank(Y: Any, *, weights: Any = None, missing: Any = False) -> RankEstimate:
@@ -139,8 +142,8 @@ def estimate_rank(Y: Any, *, weights: Any = None, missing: Any = False) -> RankE
     above it. Real data often hold more faint components than a user cares for: look at the evidence. The arguments are
     those of :func:`separate`.
     """
-    observed = _inputs.check_observations(Y, weights, missing)
-    _inputs.scan(observed.data)
+    observed = check_observations(Y, weights, missing)
+    scan(observed.data)
     return count_sources(observed.data, observed.weights)
 
 

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _arguments, _inputs, _outcome
+from . import _arguments, _outcome
+from ._arrays import check_array
+from ._observations import check_observations, scan
 from ._warnings import warn
-from .driver import Fit, History, Model, Phase, setup
+from .driver import Fit, History, Model, Phase
 from .driver.calibration import FactorCalibration, ThresholdRecord
 from .driver.factor import source_term
+from .driver.footprint import require_room
+from .driver.preparation import known_mixing
 from .operators._arguments import ShapeLike, as_shape
 from .priors import NonNegative, Prior, as_prior
 from .solvers import LeastSquares, Problem, Solver, SolverChoice, State, choose_solver
@@ -59,20 +63,20 @@ def invert(
         Its ``S`` has shape ``(r, n)`` or ``(r, h, w)``, and ``history.change`` holds the residual of each step.
         After Ctrl-C, it holds the latest iterate and is marked as interrupted.
     """
-    observed = _inputs.check_observations(Y, weights, missing)
+    observed = check_observations(Y, weights, missing)
     data = observed.data
     if np.ndim(A) != 2 or np.size(A) == 0:
         raise ValueError(f"A must have shape (m, r), one column a source, not {np.shape(A)}")
-    A = _inputs.check_array(A, "A", (data.measurements, np.shape(A)[1]))
+    A = check_array(A, "A", (data.measurements, np.shape(A)[1]))
     prior = _as_prior(NonNegative() if prior is None else prior, data.shape[1:])
     levels, phase = _arguments.check_noise(noise, data), Phase(iterations, sigmas)
     if not tol >= 0 or iterations < 1:
         raise ValueError(f"tol must be at least 0 and iterations at least 1, not {tol} and {iterations}")
     _arguments.check_solvers(solver)
-    _inputs.require_room(data, A.shape[1], prior, blocks=int(observed.weights is not None))
-    _inputs.scan(data)
+    require_room(data, A.shape[1], prior, blocks=int(observed.weights is not None))
+    scan(data)
 
-    model, term = setup.known_mixing(data, observed.weights, A, levels, phase, prior)
+    model, term = known_mixing(data, observed.weights, A, levels, phase, prior)
     problem = _problem(model, term, prior)
     if fault := find_fault(problem):
         raise ValueError(fault)
@@ -99,7 +103,8 @@ def invert(
     if problem.dictionary is not None:
         model.coefficients["S"] = unknown
     settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(solver)}
-    return Fit._of(model, History(change=np.array(steps.residuals)), reason, settings, observed.result_dtype, like=Y)
+    history = History(change=np.array(steps.residuals))
+    return _outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y)
 
 
 class _Steps:
@@ -123,9 +128,9 @@ def explain(prior: Any, shape: ShapeLike, A: Any = None) -> SolverChoice:
     The steps depend on ``A``, of shape ``(m, r)``. Without it they are those for one column of unit norm.
     """
     A = np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
-    data = _inputs.check_observations(np.ones((len(A), *as_shape(shape)))).data
+    data = check_observations(np.ones((len(A), *as_shape(shape)))).data
     prior = _as_prior(prior, data.shape[1:])
-    model, term = setup.known_mixing(data, None, A, np.ones(len(A)), Phase(1), prior)
+    model, term = known_mixing(data, None, A, np.ones(len(A)), Phase(1), prior)
     return choose_solver(_problem(model, term, prior))
 
 

@@ -8,11 +8,14 @@ from typing import Any, SupportsIndex, TypedDict, Unpack
 
 import numpy as np
 
-from .. import _arguments, _inputs, _outcome
-from ..driver import Fit, Model, Phase, RandomStart, setup
+from .. import _arguments, _outcome
+from .._observations import check_observations
+from ..driver import Fit, Model, Phase, RandomStart
 from ..driver.blocks import PriorBlock
 from ..driver.factor import source_term
+from ..driver.first_factors import place_start
 from ..driver.loop import run
+from ..driver.preparation import prepare, stated_precision
 from ..driver.schedule import as_schedule
 from ..priors import NonNegative
 from ..solvers import LeastSquares
@@ -61,7 +64,7 @@ def alternate(method: str, Y: Any, rank: SupportsIndex, sources: Rule, mixing: R
         raise TypeError(f"{method} has no option {unknown[0]!r}; every baseline takes {', '.join(_DEFAULTS)}")
     options = _DEFAULTS | given
     schedule = as_schedule(Phase(options["iterations"], tol=options["tol"]))
-    observed = _inputs.check_observations(Y, options["weights"], options["missing"])
+    observed = check_observations(Y, options["weights"], options["missing"])
     _arguments.check_callback(options["callback"])
     rng = _arguments.check_seed(options["seed"])
     rank = _arguments.check_rank(rank, observed, NonNegative())
@@ -69,14 +72,14 @@ def alternate(method: str, Y: Any, rank: SupportsIndex, sources: Rule, mixing: R
     if observed.is_zero():
         return _outcome.fit_of_nothing(observed, rank, like=Y)
 
-    model, blocks = setup.prepare(observed.data, observed.weights, rank, None, [], rng, NonNegative())
+    model, blocks = prepare(observed.data, observed.weights, rank, None, [], rng, NonNegative())
     # The published methods fit plain least squares: no weighting by the estimated noise, and all of Y.
-    model.precision = setup.stated_precision(observed.data, observed.weights)
+    model.precision = stated_precision(observed.data, observed.weights)
     if observed.in_memory and observed.weights is None:
         model.data = observed.data
-    setup.place_start(model, start, {"S": NonNegative(), "A": NonNegative()})
+    place_start(model, start, {"S": NonNegative(), "A": NonNegative()})
     history, reason = run(model, [sources, mixing, *blocks], schedule, options["callback"], options["progress"])
 
     _outcome.warn_if_interrupted(reason, model.iteration)
     settings = {"method": method, **model.blocks["S"].settings(), "seed": _outcome.describe_seed(options["seed"])}
-    return Fit._of(model, history, reason, settings, observed.result_dtype, like=Y, start=options["start"])
+    return _outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=options["start"])

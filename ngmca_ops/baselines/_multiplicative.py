@@ -7,8 +7,8 @@ from typing import Any, SupportsIndex, Unpack
 import numpy as np
 
 from ..driver import Fit, Model
+from ..operators._dense import mix
 from ..solvers import LeastSquares
-from ..solvers.data_term import mix
 from ._alternation import Options, Rule, alternate
 
 # No product can move a zero, so entries stay above these fractions of the largest one.

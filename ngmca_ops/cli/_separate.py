@@ -9,7 +9,7 @@ from ..api import estimate_rank, separate
 from ..driver import Fit
 from ..io import Measurements
 from ..io._atomic import check_writable
-from ..io.saved_fit import load
+from ..io._saved_fit import load
 from ..operators import limit_threads
 from . import _outputs
 from ._console import FAILED, INTERRUPTED, say

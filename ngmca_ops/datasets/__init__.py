@@ -1,8 +1,8 @@
 """Seeded separation problems with a known answer. The same arguments always give the same arrays."""
 
-from ngmca_ops.datasets._images import hyperspectral_scene, image_mixture, photographs
-from ngmca_ops.datasets._mixture import Mixture, mix
-from ngmca_ops.datasets._spectra import broad_spectra, nmr_mixture, nmr_spectra, spectra_from_peaks
+from ._images import hyperspectral_scene, image_mixture, photographs
+from ._mixture import Mixture, mix
+from ._spectra import broad_spectra, nmr_mixture, nmr_spectra, spectra_from_peaks
 
 __all__ = [
     "Mixture",

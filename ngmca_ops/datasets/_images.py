@@ -5,8 +5,8 @@ import pywt.data
 from numpy.typing import ArrayLike
 from scipy import ndimage, special
 
-from ngmca_ops.datasets._mixture import Array, Mixture, Seed, mix, observe, require_counts
-from ngmca_ops.datasets._spectra import broad_spectra
+from ._mixture import Array, Mixture, Seed, mix, observe, require_counts
+from ._spectra import broad_spectra
 
 _PATCH_SIZE = 0.06  # the correlation length of the abundance maps, as a share of the scene's side
 _PATCH_CONTRAST = 4.0  # the larger, the purer the patches and the sharper their borders

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ngmca_ops.datasets._mixture import Array, Mixture, Seed, mix, require_counts
+from ._mixture import Array, Mixture, Seed, mix, require_counts
 
 _PPM_LIMITS = (0.0, 10.0)
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..operators._dense import scale_rows
 from ..priors import Prior, as_prior
 from ..solvers import DivergenceError
 from .calibration import AdditiveCalibration, ThresholdRecord
-from .model import Model, scale_rows
+from .model import Model
 
 
 class Block(ABC):

@@ -8,8 +8,8 @@ from abc import abstractmethod
 import numpy as np
 
 from ..operators import Operator
+from ..operators._optional import chain
 from ..priors import Calibration
-from ..priors._transformed import chain
 from ..solvers import LeastSquares
 from .model import Model
 from .noise import Noise, band_mad, spread_over_bands

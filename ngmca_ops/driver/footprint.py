@@ -1,7 +1,8 @@
-"""How much memory a fit needs."""
+"""How much memory a fit needs. docs/data.md states the formula."""
 
 from __future__ import annotations
 
+from .._memory import require_memory
 from ..priors import Prior
 from .data import Data
 from .noise_estimate import SPARE_DIRECTIONS
@@ -21,3 +22,8 @@ def footprint(data: Data, rank: int, prior: Prior | None, blocks: int = 0) -> in
     coefficients = _DEFAULT_REDUNDANCY * n if prior is None else sum(transform.shape[0] for transform in transforms)
     entries = rank * (3 * coefficients + 10 * n) + (rank + SPARE_DIRECTIONS + 6 * blocks * data.measurements) * n
     return entries * data.dtype.itemsize + 8 * rank * (10 * data.measurements + 10 * rank)
+
+
+def require_room(data: Data, rank: int, prior: Prior | None, blocks: int = 0) -> None:
+    """Refuse a fit that would pass the memory limit. A ``prior`` of None is the default."""
+    require_memory(footprint(data, rank, prior, blocks), f"a fit of rank {rank} to Y of shape {data.shape}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators._dense import inner_products, mix, squared_norms
+from ..operators._dense import inner_products, mix, row_norms, scale_rows
 from .data import ArrayData, Data
 from .noise import Noise
 from .schedule import Phase
@@ -121,11 +121,3 @@ class Model:
         values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
         self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}
         self.values.update(values)
-
-
-def scale_rows(X: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    return X * factors.astype(X.dtype).reshape(-1, *(1,) * (X.ndim - 1))
-
-
-def row_norms(X: np.ndarray) -> np.ndarray:
-    return np.sqrt(squared_norms(X))

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..operators._dense import squared_norms
-from .model import Model, row_norms
+from ..operators._dense import row_norms, squared_norms
+from .model import Model
 from .result import History
 
 

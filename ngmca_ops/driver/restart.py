@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .model import Model, row_norms
+from ..operators._dense import row_norms
+from .model import Model
 
 _CANDIDATES = 64
 

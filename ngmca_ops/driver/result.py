@@ -8,24 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.data_term import mix
-from .model import Model
-from .weights import Weighting
-
-
-def annotations_of(like: Any, start: Any = None) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
-    """Return the axis, its name and the labels of a file that was read or a pandas frame, else of a continued fit."""
-    if isinstance(start, Fit) and not hasattr(like, "axis_name") and not hasattr(like, "columns"):
-        like = start
-    if hasattr(like, "axis_name"):
-        return like.axis, like.axis_name, like.labels
-    if not hasattr(like, "columns"):
-        return None, None, None
-    labels = tuple(map(str, like.index))
-    try:
-        return np.array(like.columns, dtype=float), like.columns.name and str(like.columns.name), labels
-    except (TypeError, ValueError):
-        return None, None, labels
+from ..operators._dense import mix
 
 
 def _empty() -> np.ndarray:
@@ -102,29 +85,6 @@ class Fit:
     axis_name: str | None = None
     labels: tuple[str, ...] | None = None
 
-    @staticmethod
-    def _of(
-        model: Model,
-        history: History,
-        reason: str,
-        settings: dict[str, str],
-        dtype: np.dtype,
-        like: Any,
-        start: Any = None,
-    ) -> Fit:
-        coefficients = model.coefficients.get("S")
-        return Fit(
-            np.array(model.A, dtype, order="C"),
-            model.S.astype(dtype, copy=False),
-            model.noise.sigma,
-            history,
-            reason,
-            None if coefficients is None else coefficients.astype(dtype, copy=False),
-            {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
-            settings,
-            *annotations_of(like, start),
-        )
-
     @property
     def rank(self) -> int:
         """The number of sources."""
@@ -158,6 +118,6 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to an ``.npz`` file, atomically. :func:`ngmca_ops.load` reads it back."""
-        from ..io.saved_fit import save
+        from ..io._saved_fit import save
 
         save(self, path)

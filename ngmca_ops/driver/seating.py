@@ -12,11 +12,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..operators import Operator
+from ..operators._dense import row_norms, scale_rows
+from ..operators._optional import forward
 from ..priors import NonNegative, Prior
 from ..priors.base import as_rows
 from ..priors.constraint import is_close
-from ..solvers.problem import forward
-from .model import Model, row_norms, scale_rows
+from .model import Model
 
 
 class _Constraint(NamedTuple):

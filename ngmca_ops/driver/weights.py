@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..operators._dense import scale_rows
 from .blocks import Block
-from .model import Model, scale_rows
+from .model import Model
 
 
 class Weighting(Block):

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ngmca_ops._memory import require_memory
-from ngmca_ops.io._axes import names_an_axis
-from ngmca_ops.io._errors import ReadError, option
-from ngmca_ops.io._layout import arrange
-from ngmca_ops.io._measurements import Measurements
-from ngmca_ops.io._options import Options, Orientation
-from ngmca_ops.io._table import Table
+from .._memory import require_memory
+from ._axes import names_an_axis
+from ._errors import ReadError, option
+from ._layout import arrange
+from ._measurements import Measurements
+from ._options import Options, Orientation
+from ._table import Table
 
 Shape = tuple[int, ...]
 

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ngmca_ops._memory import require_memory
-from ngmca_ops.io._errors import ReadError, option
+from .._memory import require_memory
+from ._errors import ReadError, option
 
 _MEMORY_PER_BYTE = 20  # each cell becomes a Python string before it becomes a number
 _PROBE_BYTES = 4096

@@ -2,7 +2,7 @@
 
 import re
 
-from ngmca_ops.io._numbers import parse_either
+from ._numbers import parse_either
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 SUMMARY = re.compile("(grand )?total|sum|mean|average", re.IGNORECASE)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ngmca_ops.io._options import Orientation
+from ._options import Orientation
 
 
 @dataclass(frozen=True, eq=False)

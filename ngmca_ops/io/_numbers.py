@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from ngmca_ops.io._errors import ReadError, option
-from ngmca_ops.io._options import Decimal
+from ._errors import ReadError, option
+from ._options import Decimal
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", ".", "na", "n/a", "n.a.", "<na>", "nan", "null", "none"}
 _SPREADSHEET_ERRORS = {"#n/a", "#nv", "#div/0!", "#num!", "#value!"}

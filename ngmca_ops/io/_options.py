@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
-from ngmca_ops.io._errors import ReadError, option
+from ._errors import ReadError, option
 
 Orientation: TypeAlias = Literal["rows", "columns"]
 Place: TypeAlias = Literal["header", "first-column", "none"]

@@ -6,13 +6,13 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ngmca_ops.io._axes import names_an_axis
-from ngmca_ops.io._cells import Row, split_rows
-from ngmca_ops.io._decoding import read_text
-from ngmca_ops.io._errors import ReadError, reading
-from ngmca_ops.io._labels import SUMMARY, unprotect
-from ngmca_ops.io._numbers import find_decimal, parse_either, parse_number
-from ngmca_ops.io._options import Decimal, Options
+from ._axes import names_an_axis
+from ._cells import Row, split_rows
+from ._decoding import read_text
+from ._errors import ReadError, reading
+from ._labels import SUMMARY, unprotect
+from ._numbers import find_decimal, parse_either, parse_number
+from ._options import Decimal, Options
 
 _NAME = re.compile("compound|name|molecule|species|label", re.IGNORECASE)
 _INTENSITY = re.compile("intens|height|amplitude|area", re.IGNORECASE)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ngmca_ops.io._envi import find_header, read_envi
-from ngmca_ops.io._errors import ReadError, reading
-from ngmca_ops.io._matlab import read_matlab
-from ngmca_ops.io._measurements import Measurements
-from ngmca_ops.io._numpy import read_npy, read_npz
-from ngmca_ops.io._options import Decimal, Options, Orientation, Place
-from ngmca_ops.io._stack import stack
-from ngmca_ops.io._text import read_delimited
-from ngmca_ops.io._tiff import read_tiff
+from ._envi import find_header, read_envi
+from ._errors import ReadError, reading
+from ._matlab import read_matlab
+from ._measurements import Measurements
+from ._numpy import read_npy, read_npz
+from ._options import Decimal, Options, Orientation, Place
+from ._stack import stack
+from ._text import read_delimited
+from ._tiff import read_tiff
 
 _Reader = Callable[[Path, Options], Measurements]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ngmca_ops._memory import require_memory
-from ngmca_ops.io._errors import ReadError
-from ngmca_ops.io._measurements import Measurements
+from .._memory import require_memory
+from ._errors import ReadError
+from ._measurements import Measurements
 
 _AXIS_TOLERANCE = 0.05  # of a step: enough for rounding, too little for another calibration
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ngmca_ops.io._cells import split_rows
-from ngmca_ops.io._decoding import read_text
-from ngmca_ops.io._layout import arrange
-from ngmca_ops.io._measurements import Measurements
-from ngmca_ops.io._numbers import find_decimal
-from ngmca_ops.io._options import Options
-from ngmca_ops.io._table import find_table
+from ._cells import split_rows
+from ._decoding import read_text
+from ._layout import arrange
+from ._measurements import Measurements
+from ._numbers import find_decimal
+from ._options import Options
+from ._table import find_table
 
 
 def read_delimited(path: Path, options: Options) -> Measurements:

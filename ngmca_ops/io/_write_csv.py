@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ngmca_ops.io._atomic import atomic_write
-from ngmca_ops.io._labels import protect
+from ._atomic import atomic_write
+from ._labels import protect
 
 
 def write_csv(

@@ -116,3 +116,13 @@ def entrywise(ufunc: np.ufunc, x: np.ndarray, *others: Any, out: np.ndarray | No
 
     in_parallel(job, x.size, x.size)
     return result
+
+
+def row_norms(X: np.ndarray) -> np.ndarray:
+    """Return the norm of each signal of ``X``."""
+    return np.sqrt(squared_norms(X))
+
+
+def scale_rows(X: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Return each signal of ``X`` times its entry of ``factors``, in the float type of ``X``."""
+    return X * factors.astype(X.dtype).reshape(-1, *(1,) * (X.ndim - 1))

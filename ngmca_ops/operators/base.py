@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
 from . import _measure
+from ._aligned import empty_aligned
 from ._arguments import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
-from ._memory import empty_aligned
 from ._printing import Notation, describe
 from .bands import Bands, compact
 

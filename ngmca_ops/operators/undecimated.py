@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from . import _kernels
+from ._aligned import empty_aligned
 from ._arguments import Array, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
 from ._filter_banks import undecimated_bank, wavelet_band_names
 from ._filters import Tables
-from ._memory import empty_aligned
 from .bands import Bands
 from .base import Operator
 from .threads import in_parallel, threads_for

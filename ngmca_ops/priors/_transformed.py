@@ -3,19 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 from ..operators import Operator, as_operator
+from ..operators._optional import chain
 from .base import Prior, Wrapper
 from .calibration import Calibration
-
-
-@lru_cache(maxsize=32)
-def chain(outer: Operator | None, inner: Operator | None) -> Operator | None:
-    """Return ``outer @ inner``, where None is the identity. The product is kept, and its norm with it."""
-    if outer is None or inner is None:
-        return inner if outer is None else outer
-    return outer @ inner
 
 
 class Transformed(Wrapper):

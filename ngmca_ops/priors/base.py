@@ -11,7 +11,7 @@ import numpy as np
 import pyproximal
 
 from ..operators import Operator
-from ._kernels import ClosedForm
+from ._closed_form import ClosedForm
 
 if TYPE_CHECKING:
     from .calibration import Calibration

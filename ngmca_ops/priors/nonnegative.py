@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..operators._dense import entrywise
-from ._kernels import ClosedForm, shrink
+from ._closed_form import ClosedForm, shrink
 from .base import Prior, Wrapper, as_float, check_step
 from .constraint import Constraint, indicator
 from .penalty import Penalty

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ._kernels import reweight
+from ._reweight import reweight
 from .base import Prior, Wrapper
 from .calibration import Calibration
 from .penalty import Penalty

@@ -9,10 +9,12 @@ import numpy as np
 
 from ..operators import Operator
 from ..operators._dense import entrywise, mix, squared_norm
-from ..priors import Prior, _kernels
+from ..operators._optional import backward
+from ..priors import Prior
+from ..priors._closed_form import split
 from .base import Solver, State, check_positive
 from .penalty_rule import coupling
-from .problem import Problem, backward
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class ADMM(Solver[ADMMState]):
 def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> float:
     """Take the z and u steps in place. ``image`` goes in as K x and comes out as z - u. Return ``|K x - z|^2``."""
     if (form := g._closed_form()) is not None and form.radius == np.inf:
-        return _kernels.split(image, u, form, 1 / rho)
+        return split(image, u, form, 1 / rho)
     z = g.prox(image + u, 1 / rho)
     image -= z
     gap = float(np.vdot(image, image))

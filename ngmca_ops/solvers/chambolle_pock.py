@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..operators._dense import squared_norm
+from ..operators._optional import backward, forward
 from .base import Solver, State, check_positive
 from .penalty_rule import coupling
-from .problem import Problem, Term, backward, forward
+from .problem import Problem, Term
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..operators._dense import mix, squared_norm
-from ..priors import _kernels
+from ..priors._closed_form import sweep
 from .base import Solver, State
 from .problem import Problem
 
@@ -53,7 +53,7 @@ class CoordinateDescent(Solver[State]):
     def step(self, problem: Problem, state: State) -> State:
         G, B, g, x = problem.data.gram, problem.data.correlation, problem.terms[0].prior, state.x.copy()
         if (form := g._closed_form()) is not None:
-            _kernels.sweep(x, G, B, form, self.sweeps or 12)
+            sweep(x, G, B, form, self.sweeps or 12)
         else:
             rows = [g._row(i, x.ndim) for i in range(len(x))]
             for _ in range(self.sweeps or 3):

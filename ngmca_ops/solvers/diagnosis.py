@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..operators import Operator
+from ..operators._optional import forward
 from ..priors import Penalty
-from .problem import Problem, forward
+from .problem import Problem
 
 
 class DivergenceError(ArithmeticError):

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..operators import Operator
 from ..operators._dense import squared_norm
+from ..operators._optional import backward, chain, forward
 from ..priors import Analysis, Prior, Synthesis, as_prior
-from ..priors._transformed import chain
 from ..priors.sum import terms_of
 from .data_term import LeastSquares
 
@@ -127,14 +127,6 @@ class Problem:
     @cached_property
     def _squared_first_step(self) -> float:
         return squared_norm(self.data.correlation) / (self.data.gram.trace() ** 2 or 1.0)
-
-
-def forward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
-    return x if operator is None else operator.apply(x)
-
-
-def backward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
-    return x if operator is None else operator.apply_adjoint(x)
 
 
 def _take_apart(prior: Prior) -> tuple[Operator | None, list[Term]]:

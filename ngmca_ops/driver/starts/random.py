@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...operators._dense import inner_products, row_norms
 from ...priors import NonNegative
 from ...solvers import CoordinateDescent, LeastSquares, Problem
-from ..model import Model, inner_products, row_norms
+from ..model import Model
 from .base import Start
 
 

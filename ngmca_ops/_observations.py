@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ._arrays import as_real_array, first_index
 from ._memory import require_memory
 from .driver.chunked import ChunkedData, DaskData
 from .driver.data import ArrayData, Data
-from .driver.footprint import footprint
-from .priors import NonNegative, Prior
+from .driver.footprint import require_room
+from .priors import NonNegative
 
 #: Squares of the data are summed in the working type, so its magnitude must stay well inside the type's range.
 _SAFE_MAGNITUDES = {np.dtype(np.float32): (1e-10, 1e12), np.dtype(np.float64): (1e-100, 1e100)}
@@ -68,23 +69,6 @@ def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Obs
     )
 
 
-def require_room(data: Data, rank: int, prior: Prior | None, blocks: int = 0) -> None:
-    """Refuse a fit that would pass the memory limit. A ``prior`` of None is the default."""
-    require_memory(footprint(data, rank, prior, blocks), f"a fit of rank {rank} to Y of shape {data.shape}")
-
-
-def check_array(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
-    """Return ``values`` as a finite array of the given shape."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries, first at {_first(np.ma.getmask(values))}")
-    values = as_real_array(values, name)
-    if values.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, not {values.shape}")
-    if not np.isfinite(values).all():
-        raise ValueError(f"{name} holds NaN or infinity, first at {_first(~np.isfinite(values))}")
-    return values
-
-
 def _is_lazy(Y: Any) -> bool:
     if isinstance(Y, np.ndarray):
         return isinstance(Y, np.memmap) and Y.filename is not None
@@ -113,27 +97,10 @@ def scan(data: Data) -> None:
         row = np.asarray(data.Y[int(spoilt[0])])
         place = (
             int(spoilt[0]),
-            *_first(np.abs(row) == np.abs(row).max() if np.isfinite(row).all() else ~np.isfinite(row)),
+            *first_index(np.abs(row) == np.abs(row).max() if np.isfinite(row).all() else ~np.isfinite(row)),
         )
         raise ValueError(f"Y holds NaN, infinity or an overflowing value, first at {place}")
     data.dtype = _working_type(math.sqrt(data.energies.max() / data.samples), data.dtype)
-
-
-def as_real_array(values: Any, name: str) -> np.ndarray:
-    if hasattr(values, "toarray"):  # SciPy's sparse matrices
-        require_memory(8 * math.prod(values.shape), f"a dense copy of {name}")
-        values = values.toarray()
-    try:
-        if hasattr(values, "columns") and hasattr(values, "to_numpy") and any(t.kind == "O" for t in values.dtypes):
-            raise ValueError(f"its columns {[c for c, t in values.dtypes.items() if t.kind == 'O']} are not numeric")
-        array = np.asarray(values)
-        if array.dtype.kind == "O":  # nullable pandas columns, and lists that hold None
-            array = values.to_numpy(float, na_value=np.nan) if hasattr(values, "to_numpy") else array.astype(float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    return array
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -164,14 +131,14 @@ def _check_weights(Y: np.ndarray, weights: Any, missing: Any, hidden: Any) -> np
     require_memory(8 * 8 * Y.size, f"a fit with weights on Y, of shape {Y.shape},")
     weights = np.ones(Y.shape) if weights is None else _broadcast(weights, "weights", Y.shape).astype(float)
     if not (valid := np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError(f"weights must be finite and non-negative, and are not at {_first(~valid)}")
+        raise ValueError(f"weights must be finite and non-negative, and are not at {first_index(~valid)}")
     if isinstance(missing, bool | np.bool_):
         absent = (np.isnan(Y) | hidden) & missing
     elif (absent := _broadcast(missing, "missing", Y.shape)).dtype != bool:
         raise TypeError("missing is True, to skip NaN and masked entries, or a boolean array that marks those to skip")
     weights[absent] = 0
     if (overlooked := hidden & (weights > 0)).any():
-        raise ValueError(f"Y has masked entries, first at {_first(overlooked)}; pass missing=True to skip them")
+        raise ValueError(f"Y has masked entries, first at {first_index(overlooked)}; pass missing=True to skip them")
     if not weights.any():
         raise ValueError("every entry of Y is missing or has weight zero")
     return None if weights.min() == weights.max() else weights / weights.max()
@@ -191,9 +158,5 @@ def _broadcast(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 def _refuse_non_finite(Y: np.ndarray) -> None:
     if (infinite := np.isinf(Y)).any():
-        raise ValueError(f"Y holds infinity, first at {_first(infinite)}")
-    raise ValueError(f"Y holds NaN, first at {_first(np.isnan(Y))}; pass missing=True to fit around such entries")
-
-
-def _first(mask: np.ndarray) -> tuple[int, ...]:
-    return tuple(int(index) for index in np.unravel_index(np.argmax(mask), mask.shape))
+        raise ValueError(f"Y holds infinity, first at {first_index(infinite)}")
+    raise ValueError(f"Y holds NaN, first at {first_index(np.isnan(Y))}; pass missing=True to fit around such entries")

@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ngmca_ops._memory import require_memory
-from ngmca_ops.driver import Fit, History
-from ngmca_ops.io._atomic import atomic_write
-from ngmca_ops.io._errors import ReadError, reading
-from ngmca_ops.io._numpy import FIT_MARK, list_arrays
-
-__all__ = ["load", "save"]
+from .._memory import require_memory
+from ..driver import Fit, History
+from ._atomic import atomic_write
+from ._errors import ReadError, reading
+from ._numpy import FIT_MARK, list_arrays
 
 _FORMAT = 1
 # Spelled out, not taken from the classes: a new field there must not change format 1.

@@ -1,4 +1,8 @@
-"""Compiled single passes for the proxes that dominate a fit: soft thresholding followed by clipping."""
+"""The proxes that dominate a fit, which are soft thresholding followed by clipping, in compiled single passes.
+
+``shrink`` is the prox alone, ``split`` the prox within a step of ADMM, and ``sweep`` within coordinate descent. They
+share a file because Numba's cache does not notice edits to a function that a kernel calls in another.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from ..operators._jit import kernel
 from ..operators.threads import in_parallel
@@ -21,7 +24,7 @@ class ClosedForm(NamedTuple):
     radius: float = math.inf
 
 
-def as_table(values: np.ndarray | float, like: np.ndarray) -> np.ndarray:
+def _as_table(values: np.ndarray | float, like: np.ndarray) -> np.ndarray:
     """Lay out ``values``, which broadcast against ``like``, for a kernel that sees ``like`` as a table.
 
     The result has one line for each line of that table, and either one column or a column for each entry.
@@ -72,7 +75,7 @@ def shrink(x: np.ndarray, form: ClosedForm, tau: float) -> np.ndarray:
     """Return ``clip(soft(x, tau * weight), lower, upper)``."""
     out = np.empty(x.shape, x.dtype)
     if x.size:
-        weight = as_table(form.weight, x)
+        weight = _as_table(form.weight, x)
         lines, results = np.ascontiguousarray(x).reshape(len(weight), -1), out.reshape(len(weight), -1)
         scalars = np.array([tau, form.lower, form.upper], x.dtype)
         in_parallel(lambda a, b: _shrink(lines[a:b], weight[a:b], scalars, results[a:b]), len(lines), x.size)
@@ -104,7 +107,7 @@ def _split(x: np.ndarray, dual: np.ndarray, weight: np.ndarray, scalars: np.ndar
 
 def split(x: np.ndarray, dual: np.ndarray, form: ClosedForm, tau: float) -> float:
     """With ``z = prox(x + dual)``, add ``x - z`` to ``dual``, put ``z - dual`` in ``x``, and return ``|x - z|^2``."""
-    weight = as_table(form.weight, x)
+    weight = _as_table(form.weight, x)
     lines, duals, moved = x.reshape(len(weight), -1), dual.reshape(len(weight), -1), np.empty(len(weight))
     scalars = np.array([tau, form.lower, form.upper, 0], x.dtype)
     in_parallel(lambda a, b: _split(lines[a:b], duals[a:b], weight[a:b], scalars, moved[a:b]), len(lines), x.size)
@@ -157,48 +160,3 @@ def sweep(x: np.ndarray, gram: np.ndarray, correlation: np.ndarray, form: Closed
         scalars,
         count,
     )
-
-
-@kernel
-def _reweight(pilot: np.ndarray, weight: np.ndarray, precision: np.ndarray, pooled: bool) -> None:
-    planes, height, width = pilot.shape
-    energy = np.empty((height, width), pilot.dtype)
-    one = np.ones(1, pilot.dtype)[0]
-    for p in range(planes):
-        for i in range(height):
-            line, pool = pilot[p, i], energy[i]
-            for j in range(width):
-                line[j] *= precision[p]
-            if pooled:
-                for j in range(width - 2):
-                    pool[j + 1] = line[j] * line[j] + line[j + 1] * line[j + 1] + line[j + 2] * line[j + 2]
-                pool[0] = 2 * line[0] ** 2 + line[min(1, width - 1)] ** 2
-                pool[-1] = 2 * line[-1] ** 2 + line[max(width - 2, 0)] ** 2
-            else:
-                for j in range(width):
-                    pool[j] = line[j] * line[j]
-        share = one / np.full(1, 9 if pooled else 3, pilot.dtype)[0]
-        for i in range(height):
-            line, pool = pilot[p, i], energy[i]
-            above, below = (energy[max(i - 1, 0)], energy[min(i + 1, height - 1)]) if pooled else (pool, pool)
-            scale = weight[p]
-            for j in range(width):
-                line[j] = scale / (one + share * (above[j] + pool[j] + below[j]))
-
-
-def reweight(pilot: np.ndarray, weight: np.ndarray, noise: np.ndarray, pooled_axes: int) -> np.ndarray:
-    """Return ``weight / (1 + (pilot / noise)^2)``, overwriting ``pilot``.
-
-    The square is averaged over three neighbours along each of the last ``pooled_axes`` axes, which are at most two.
-    """
-    axes = max(pooled_axes, 1)
-    scalars = np.broadcast_arrays(weight, 1 / noise, np.empty(pilot.shape[:-axes] + (1,) * axes))
-    if scalars[0].shape[-axes:] != (1,) * axes:
-        energy = (pilot / noise) ** 2
-        if pooled_axes:
-            energy = np.abs(uniform_filter(energy, 3, axes=tuple(range(-pooled_axes, 0))))
-        return (weight / (1 + energy)).astype(pilot.dtype)
-    weight, precision = (np.array(values, pilot.dtype).ravel() for values in scalars[:2])
-    planes, pooled = pilot.reshape(len(weight), -1, pilot.shape[-1]), pooled_axes > 0
-    in_parallel(lambda a, b: _reweight(planes[a:b], weight[a:b], precision[a:b], pooled), len(planes), pilot.size)
-    return pilot

@@ -1,38 +1,30 @@
-"""Building the model that a fit begins with: its noise, its subspace and its first factors."""
+"""Building the model that a fit begins with: its noise, its subspace and its weights."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..operators._dense import scale_rows
 from ..priors import Prior
 from ..solvers import LeastSquares
 from .blocks import AdditiveBlock, Block
 from .completion import complete
 from .data import ArrayData, Data
 from .factor import source_term
-from .model import Model, scale_rows
+from .model import Model
 from .noise import Noise
 from .noise_estimate import SPARE_DIRECTIONS, estimate_noise
 from .schedule import Phase
-from .seating import seat
 from .subspace import Subspace
 from .weights import Weighting, split_weights
 
+#: Y in memory gives way to its subspace if it has more than this many measurements for each direction.
 _WORTH_REDUCING = 4
 _WARM_UP = Phase(12, sigmas=3.0, start="peak")
-
-
-@dataclass(frozen=True)
-class GivenStart:
-    """The caller's own starting values. Without S, it is found by least squares."""
-
-    A: np.ndarray
-    S: np.ndarray | None
 
 
 def prepare(
@@ -89,30 +81,6 @@ def known_mixing(
 def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:
     """Return how much each measurement counts by the caller's weights alone, whatever its noise."""
     return np.ones(data.measurements) if weights is None else split_weights(weights)[0]
-
-
-def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors: dict[str, Prior]) -> None:
-    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints."""
-    if isinstance(start, GivenStart):
-        model.choices["start"] = "given"
-        A, S = start.A, start.S
-    else:
-        model.choices["start"] = getattr(start, "__name__", None) or repr(start)
-        A, S = _guess(model, start), None
-    model.values["A"] = np.array(A.T, dtype=float, order="C")
-    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
-    priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
-    seat(model, priors, reorder=not isinstance(start, GivenStart))
-
-
-def _guess(model: Model, start: Callable[[Model], Any]) -> np.ndarray:
-    A = np.asarray(start(model), dtype=float)
-    if A.shape != (expected := (model.data.measurements, model.rank)):
-        raise ValueError(f"the starting A must have shape {expected}, one column a source, not {A.shape}")
-    if not np.isfinite(A).all():
-        raise ValueError(f"the start {model.choices['start']} returned NaN or infinity")
-    A = np.where(np.maximum(A, 0).any(axis=0), np.maximum(A, 0), model.rng.random(A.shape))
-    return A / np.linalg.norm(A, axis=0)
 
 
 def _plain_model(data: Data, rank: int, noise: np.ndarray | None, rng: np.random.Generator) -> Model:
