@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.optimize import nnls
 
+from ._extras import missing_extra
 from .api import separate
 from .inversion import invert
 
@@ -16,7 +17,7 @@ try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
-    raise ImportError('NGMCA needs scikit-learn 1.6 or later: pip install "ngmca_ops[sklearn]"') from error
+    raise ImportError(missing_extra("NGMCA", "sklearn", '"scikit-learn>=1.6"')) from error
 
 __all__ = ["NGMCA"]
 

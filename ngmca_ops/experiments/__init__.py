@@ -2,8 +2,10 @@
 
 from importlib.util import find_spec
 
+from .._extras import missing_extra
+
 if _absent := [name for name in ("joblib", "cloudpickle", "pandas", "matplotlib") if find_spec(name) is None]:
-    raise ImportError(f'studies need {", ".join(_absent)}: pip install "ngmca_ops[studies]"')
+    raise ImportError(missing_extra("a study", "studies", *_absent))
 
 from ._plot import plot_study
 from ._study import load_study, study

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+from .._extras import missing_extra
+
 
 class ReadError(ValueError):
     """A file is missing, damaged or ambiguous. The message names the cause, and any option that settles it."""
@@ -20,7 +22,7 @@ def import_extra(module: str, extra: str, files: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ReadError(f'reading {files} needs an extra: pip install "ngmca_ops[{extra}]"') from error
+        raise ReadError(missing_extra(f"reading {files}", extra, module.partition(".")[0])) from error
 
 
 @contextmanager

@@ -8,6 +8,8 @@ from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from .._extras import missing_extra
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -17,7 +19,7 @@ def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError as error:
-        raise ImportError('plotting needs matplotlib: pip install "ngmca_ops[plot]"') from error
+        raise ImportError(missing_extra("plotting", "plot", "matplotlib")) from error
     return matplotlib.pyplot
 
 

@@ -173,7 +173,7 @@ def test_a_mistake_is_one_line_before_any_fit(ngmca, calls, mixture, line, statu
 def test_a_missing_plot_extra_is_noticed_before_the_fit(ngmca, calls, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     status, _, err = ngmca("separate data.csv --rank 2 --plot fit.png")
-    assert status == 1 and "ngmca_ops[plot]" in err and not calls
+    assert status == 1 and "'plot' extra of ngmca_ops: pip install matplotlib" in err and not calls
 
 
 @pytest.mark.parametrize(("flag", "saved"), [("--out fit.npz", "fit.npz"), ("", "ngmca-fit-1.npz")])

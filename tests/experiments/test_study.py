@@ -149,5 +149,5 @@ def test_the_plot_shows_means_spread_and_failures():
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "cloudpickle", None)
     monkeypatch.delitem(sys.modules, "ngmca_ops.experiments")
-    with pytest.raises(ImportError, match=r"cloudpickle.*ngmca_ops\[studies\]"):
+    with pytest.raises(ImportError, match="'studies' extra of ngmca_ops: pip install cloudpickle"):
         importlib.import_module("ngmca_ops.experiments")

@@ -177,7 +177,7 @@ def test_tiff_channels_pages_and_files(tmp_path):
 def test_missing_extra_is_named(tmp_path, monkeypatch, name, module, extra):
     CUBES[name](tmp_path / name, CUBE)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ReadError, match=rf"pip install \"ngmca_ops\[{extra}\]\""):
+    with pytest.raises(ReadError, match=f"'{extra}' extra of ngmca_ops: pip install {module.partition('.')[0]}$"):
         read(tmp_path / name)
 
 

@@ -161,5 +161,5 @@ def test_a_figure_that_a_notebook_has_shown_is_not_left_to_be_shown_again(monkey
 
 def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"ngmca_ops\[plot\]"):
+    with pytest.raises(ImportError, match="'plot' extra of ngmca_ops: pip install matplotlib"):
         fit_of(SPECTRA).plot()
