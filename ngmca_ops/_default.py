@@ -31,9 +31,14 @@ def default_recipe(model: Model, hold_mixing: bool) -> Recipe:
     relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
     iterations = 0 if hold_mixing else _iterations(model, relative_noise)
     # A and S are known to within the relative noise, so neither is worth following far below it.
-    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=float(f"{relative_noise / 1000:.0e}"))
-    finish = Phase(30, sigmas=1.5, hold=("A",), tol=float(f"{relative_noise / 25:.0e}"))
+    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=_one_digit(relative_noise / 1000))
+    finish = Phase(30, sigmas=1.5, hold=("A",), tol=_one_digit(relative_noise / 25))
     return Recipe(NonNegative() + sparse, [refine, finish], solver)
+
+
+def _one_digit(value: float) -> float:
+    """Round to one significant digit, so that the schedule reads well in ``fit.settings``."""
+    return float(f"{value:.0e}")
 
 
 def _iterations(model: Model, relative_noise: float) -> int:
@@ -50,7 +55,7 @@ def _levels(model: Model) -> int:
     """Return the depth at which the details first hold a set share of the signal: wider peaks need more levels."""
     signals, samples = model.subspace.coordinates[: model.rank], model.data.samples
     W = wavelets_for((samples,), levels=int(np.clip(np.log2(samples) - 3, 2, _MOST_LEVELS)))
-    sigma = np.linalg.norm(model.subspace.analyser[0] * model.noise.sigma)
+    sigma = model.subspace.coordinate_noise(model.noise.sigma)
     noise = samples * len(signals) * (sigma * W.atom_norms().ravel()) ** 2
     energies = sum(row_norms(W.apply(signal - signal.mean())) ** 2 for signal in signals)
     finest_first = np.maximum(energies - noise, 0)[::-1]

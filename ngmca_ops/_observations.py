@@ -95,10 +95,8 @@ def scan(data: Data) -> None:
         spoilt = np.flatnonzero(~np.isfinite(data.energies))
     if spoilt.size:
         row = np.asarray(data.Y[int(spoilt[0])])
-        place = (
-            int(spoilt[0]),
-            *first_index(np.abs(row) == np.abs(row).max() if np.isfinite(row).all() else ~np.isfinite(row)),
-        )
+        at_fault = np.abs(row) == np.abs(row).max() if np.isfinite(row).all() else ~np.isfinite(row)
+        place = (int(spoilt[0]), *first_index(at_fault))
         raise ValueError(f"Y holds NaN, infinity or an overflowing value, first at {place}")
     data.dtype = _working_type(math.sqrt(data.energies.max() / data.samples), data.dtype)
 

@@ -113,7 +113,9 @@ def separate(
     _arguments.check_callback(callback)
     rng = _arguments.check_seed(seed)
     sources = _arguments.check_rank(rank, observed, source_prior, blocks)
-    first = _arguments.check_start(start, observed.data, sources) or (recipe.start if recipe else AutomaticStart())
+    first = _arguments.check_start(start, observed.data, sources)
+    if first is None:
+        first = recipe.start if recipe else AutomaticStart()
     if observed.is_zero():
         return _outcome.fit_of_nothing(observed, sources, like=Y)
 

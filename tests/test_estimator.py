@@ -96,5 +96,5 @@ def test_bad_parameters_are_named(mixture, parameters):
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     monkeypatch.delitem(sys.modules, "ngmca_ops.estimator")
-    with pytest.raises(ImportError, match="'sklearn' extra of ngmca_ops: pip install .scikit-learn"):
+    with pytest.raises(ImportError, match="'sklearn' extra of ngmca_ops: pip install \"scikit-learn"):
         importlib.import_module("ngmca_ops.estimator")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, SupportsIndex, Unpack
+from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
@@ -16,23 +16,13 @@ class _ClippedLeastSquares(Rule):
         return np.maximum(term.minimiser(), 0)
 
 
-def als(Y: Any, rank: SupportsIndex, **options: Unpack[Options]) -> Fit:
+def als(Y: Any, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
     r"""Factorise ``Y`` by alternating least squares, clipped at zero (Paatero and Tapper, 1994).
 
     .. math:: S \leftarrow [(A^T A)^{-1} A^T Y]_+, \qquad A \leftarrow [Y S^T (S S^T)^{-1}]_+
 
     Clipping does not solve the constrained problem, so the misfit may rise and the iterations need not converge.
 
-    Parameters
-    ----------
-    Y, rank
-        Shape ``(m, n)`` or ``(m, h, w)``, and the number of sources ``r``.
-    **options
-        See :mod:`ngmca_ops.baselines`.
-
-    Returns
-    -------
-    Fit
-        ``A`` of shape ``(m, r)``, and ``S`` of shape ``(r, n)`` or ``(r, h, w)``.
+    The arguments and the result are those of all the :mod:`~ngmca_ops.baselines`.
     """
     return alternate("als", Y, rank, _ClippedLeastSquares("S"), _ClippedLeastSquares("A"), **options)

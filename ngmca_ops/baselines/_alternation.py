@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, SupportsIndex, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Rule(PriorBlock):
         return {}
 
 
-def alternate(method: str, Y: Any, rank: SupportsIndex, sources: Rule, mixing: Rule, **given: Unpack[Options]) -> Fit:
+def alternate(method: str, Y: Any, rank: Any, sources: Rule, mixing: Rule, **given: Unpack[Options]) -> Fit:
     """Check the input, then apply the rules for S and for A in turn."""
     if unknown := sorted(given.keys() - _DEFAULTS.keys()):
         raise TypeError(f"{method} has no option {unknown[0]!r}; every baseline takes {', '.join(_DEFAULTS)}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, SupportsIndex, Unpack
+from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Multiplicative(Rule):
         return np.maximum(X, _FLOOR * max(X.max(), 0))
 
 
-def multiplicative(Y: Any, rank: SupportsIndex, **options: Unpack[Options]) -> Fit:
+def multiplicative(Y: Any, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
     r"""Factorise ``Y`` by the multiplicative updates of Lee and Seung (2001).
 
     .. math:: S \leftarrow S \odot [A^T Y]_+ \oslash (A^T A S), \qquad A \leftarrow A \odot [Y S^T]_+ \oslash (A S S^T)
@@ -43,16 +43,6 @@ def multiplicative(Y: Any, rank: SupportsIndex, **options: Unpack[Options]) -> F
     never move again, so those of the start are raised to :math:`10^{-3}` of the largest entry, and later ones to
     :math:`10^{-12}` of it.
 
-    Parameters
-    ----------
-    Y, rank
-        Shape ``(m, n)`` or ``(m, h, w)``, and the number of sources ``r``.
-    **options
-        See :mod:`ngmca_ops.baselines`.
-
-    Returns
-    -------
-    Fit
-        ``A`` of shape ``(m, r)``, and ``S`` of shape ``(r, n)`` or ``(r, h, w)``.
+    The arguments and the result are those of all the :mod:`~ngmca_ops.baselines`.
     """
     return alternate("multiplicative", Y, rank, Multiplicative("S"), Multiplicative("A"), **options)

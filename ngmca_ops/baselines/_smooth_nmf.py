@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, SupportsIndex, Unpack
+from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
@@ -46,7 +46,12 @@ class _SmoothMultiplicative(Multiplicative):
 
 
 def smooth_nmf(
-    Y: Any, rank: SupportsIndex, *, weight: float | None = None, delta: float | None = None, **options: Unpack[Options]
+    Y: Any,
+    rank: SupportsIndex | Literal["auto"],
+    *,
+    weight: float | None = None,
+    delta: float | None = None,
+    **options: Unpack[Options],
 ) -> Fit:
     r"""Factorise ``Y`` into smooth sources, by multiplicative updates (Zdunek and Cichocki, 2007).
 
@@ -59,19 +64,12 @@ def smooth_nmf(
 
     Parameters
     ----------
-    Y, rank
-        Shape ``(m, n)`` or ``(m, h, w)``, and the number of sources ``r``.
     weight
         :math:`\lambda`, in the units of Y: half the paper's :math:`\alpha`. By default a tenth of the noise level.
     delta
         :math:`\delta`, the difference at which the penalty turns from quadratic to linear. By default the noise level.
-    **options
-        See :mod:`ngmca_ops.baselines`.
-
-    Returns
-    -------
-    Fit
-        ``A`` of shape ``(m, r)``, and ``S`` of shape ``(r, n)`` or ``(r, h, w)``.
+    Y, rank, **options
+        As for all the :mod:`~ngmca_ops.baselines`.
     """
     if weight is not None and not 0 <= weight < np.inf:
         raise ValueError(f"weight must be finite and non-negative, not {weight}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, SupportsIndex, Unpack
+from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
@@ -50,7 +50,9 @@ class _SparseSweeps(_Sweeps):
         return {"sparsity": f"{self.reached:.3f}, for a target of {self.target:.3f}", "weight": f"{self.weight:.3g}"}
 
 
-def sparse_hals(Y: Any, rank: SupportsIndex, *, sparsity: float = 0.5, **options: Unpack[Options]) -> Fit:
+def sparse_hals(
+    Y: Any, rank: SupportsIndex | Literal["auto"], *, sparsity: float = 0.5, **options: Unpack[Options]
+) -> Fit:
     r"""Factorise ``Y`` by accelerated sparse HALS (Gillis and Glineur, 2012; Gillis, 2012).
 
     .. math:: \min_{A, S \ge 0} \tfrac12 \|Y - A S\|^2 + \lambda \|S\|_1
@@ -60,18 +62,11 @@ def sparse_hals(Y: Any, rank: SupportsIndex, *, sparsity: float = 0.5, **options
 
     Parameters
     ----------
-    Y, rank
-        Shape ``(m, n)`` or ``(m, h, w)``, and the number of sources ``r``.
     sparsity
         The share of the entries of S that should be at most :math:`10^{-6}` times the largest, from 0 (plain HALS) to
         below 1. Non-negativity alone may give more: ``fit.settings`` tells what was reached.
-    **options
-        See :mod:`ngmca_ops.baselines`.
-
-    Returns
-    -------
-    Fit
-        ``A`` of shape ``(m, r)``, and ``S`` of shape ``(r, n)`` or ``(r, h, w)``.
+    Y, rank, **options
+        As for all the :mod:`~ngmca_ops.baselines`.
     """
     if not 0 <= sparsity < 1:
         raise ValueError(f"sparsity is the share of zeros in S, at least 0 and below 1, not {sparsity}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..operators import Operator
 from ..operators._optional import chain
+from ..operators.bands import coarse_mask
 from ..priors import Calibration
 from ..solvers import LeastSquares
 from .model import Model
@@ -55,8 +56,7 @@ class BlockCalibration(Calibration):
     def coarse(self) -> np.ndarray:
         if self.transform is None:
             return np.zeros((), dtype=bool)
-        bands = self.transform.bands
-        return np.array(bands.coarse)[bands.labels]
+        return coarse_mask(self.transform.bands)
 
     def least_squares(self) -> np.ndarray:
         return self._coefficients(self._minimiser())
@@ -81,12 +81,11 @@ class BlockCalibration(Calibration):
         return levels if profile is None else levels * profile
 
     def _spread(self, levels: np.ndarray) -> np.ndarray:
-        return spread_over_bands(levels, self.transform, self.value.ndim - 1)
+        return spread_over_bands(levels, self.transform, self.signal_ndim)
 
     def _per_row(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(
-            -1, *(1,) * (self.value.ndim - 1 if self.transform is None else len(self.transform.dimsd))
-        )
+        axes = self.signal_ndim if self.transform is None else len(self.transform.dimsd)
+        return values.reshape(-1, *(1,) * axes)
 
     def _above_zero(self, levels: np.ndarray) -> np.ndarray:
         # These levels divide. A dead source or an empty atom has none.
@@ -108,10 +107,11 @@ class ThresholdRecord:
 
     def buffer(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
         """Lend an array until the next update. Mapping fresh memory would cost as much as filling it."""
-        spare = self._spare.pop(0) if self._spare else None
-        fits = spare is not None and spare.shape == shape and spare.dtype == dtype
-        self._lent.append(spare if spare is not None and fits else np.empty(shape, dtype))
-        return self._lent[-1]
+        array = self._spare.pop(0) if self._spare else None
+        if array is None or array.shape != shape or array.dtype != dtype:
+            array = np.empty(shape, dtype)
+        self._lent.append(array)
+        return array
 
     def by_row(self, rows: int) -> np.ndarray:
         """Return the largest of the latest thresholds in each row, or zeros if none was asked for."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..operators import Operator
 from ..operators._dense import inner_products, mix
+from ..operators.bands import coarse_mask
 from ..priors import NonNegative, NormBall, Penalty, Prior
 from ..solvers import LeastSquares, Problem, Solver, State, choose_solver
 from ..solvers.diagnosis import find_fault
@@ -27,11 +28,10 @@ class Factor(PriorBlock):
 
     def __init__(self, name: str, prior: Any, solver: Solver[Any] | None = None) -> None:
         super().__init__(name, prior)
-        if solver is not None and not isinstance(solver, Solver):
-            raise TypeError(f"a solver is an object such as ADMM() or ChambollePock(), not {solver!r}")
-        self.chosen_solver = self.solver = solver
+        self._given_solver = self.solver = solver
         self.state: State | None = None
         self._norm_bounded = False
+        # If set, the solver works on X times this factor for each measurement.
         self._metric: np.ndarray | None = None
 
     def begin(self, model: Model) -> None:
@@ -46,7 +46,8 @@ class Factor(PriorBlock):
         norm_bounded = self.name == "A" and (model.phase.fixed or model.phase.bounded) and bool(model.free_scale.all())
         if norm_bounded != self._norm_bounded:
             # One more term may need another solver.
-            self._norm_bounded, self.solver, self.state = norm_bounded, self.chosen_solver, None
+            self.solver, self.state = self._given_solver, None
+            self._norm_bounded = norm_bounded
 
     def problem(self, model: Model) -> Problem:
         """Return this block's subproblem, with the thresholds of the moment."""
@@ -85,7 +86,10 @@ class Factor(PriorBlock):
             self.state = self.state.remixed(matrix)
 
     def penalty(self, model: Model) -> float:
-        return 0.0 if self._solved is None else self._solved[0].penalty(self._solved[1])
+        if self._solved is None:
+            return 0.0
+        problem, unknown = self._solved
+        return problem.penalty(unknown)
 
 
 def source_term(model: Model) -> LeastSquares:
@@ -95,11 +99,12 @@ def source_term(model: Model) -> LeastSquares:
 
 
 def _mixing_term(model: Model) -> LeastSquares:
+    """Return the data term for A, without a coarse scale that is not penalised, or with noisy samples discounted."""
     W, profile = model.blocks["S"].free_coarse_transform, model.noise.profile
     if W is not None:
         # Fitting the details of A S to those of Y needs no transform of Y: the adjoint moves it all on to S.
         coefficients = W.apply(model.S)
-        coefficients *= ~np.array(W.bands.coarse)[W.bands.labels]
+        coefficients *= ~coarse_mask(W.bands)
         evidence = W.apply_adjoint(coefficients) / W.norm() ** 2
     elif profile is not None:
         evidence = model.S / profile.astype(model.S.dtype) ** 2

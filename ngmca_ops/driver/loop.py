@@ -34,12 +34,14 @@ def run(
     try:
         with progress_bar(sum(phase.iterations for phase in schedule), progress) as bar:
             for index, phase in enumerate(schedule):
-                ending = _run_phase(model, index, phase, recorder, callback, bar) if phase.iterations else reason
-                # A fit has not converged if a phase that watched for that ran out of iterations.
-                ran_out |= ending == "iterations" and phase.tol > 0 and phase.iterations > 0
-                reason = "iterations" if ending == "converged" and ran_out else ending
+                if phase.iterations == 0:
+                    continue
+                reason = _run_phase(model, index, phase, recorder, callback, bar)
                 if reason == "callback":
                     break
+                # A fit has not converged if any phase that watched for that ran out of iterations.
+                if ran_out or (reason == "iterations" and phase.tol > 0):
+                    reason, ran_out = "iterations", True
     except KeyboardInterrupt:
         model.values, model.coefficients, model.extras = recorder.latest
         reason = "interrupted"
@@ -48,13 +50,14 @@ def run(
 
 
 def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callback: Callback | None, bar: Any) -> str:
+    """Run the iterations of one phase, and return why they ended."""
     model.phase = phase
     for block in model.blocks.values():
         block.begin(model)
     extrapolation = Extrapolation()
     for step in range(phase.iterations):
         model.progress = 1.0 if phase.fixed else (step + 1) / phase.iterations
-        if phase.momentum and not phase.fixed and not {"A", "S"} & set(phase.hold):
+        if phase.momentum and not phase.fixed and "A" not in phase.hold and "S" not in phase.hold:
             extrapolation.push(model, steps_left=phase.iterations - step - 1)
 
         for block in model.blocks.values():
@@ -69,7 +72,7 @@ def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callb
         bar.update()
         if callback is not None and _is_true(callback(model)):
             return "callback"
-        if change <= phase.tol and phase.tol > 0 and step > 0:
+        if phase.tol > 0 and step > 0 and change <= phase.tol:
             bar.update(phase.iterations - step - 1)
             return "converged"
     return "iterations"

@@ -54,9 +54,9 @@ def spread_over_bands(values: np.ndarray, transform: Operator | None, ndim: int)
     """Turn ``values`` of shape ``(rows, bands)``, given for unit atoms, into one for each coefficient."""
     if transform is None:
         return values.reshape(len(values), *(1,) * ndim)
-    return (
-        values[:, transform.bands.labels] if values.shape[1] > 1 else values.reshape(-1, *(1,) * len(transform.dimsd))
-    ) * transform.atom_norms()
+    if values.shape[1] == 1:  # the same in every band
+        return values.reshape(-1, *(1,) * len(transform.dimsd)) * transform.atom_norms()
+    return values[:, transform.bands.labels] * transform.atom_norms()
 
 
 class Noise:

@@ -5,12 +5,12 @@ The constraints are known only through their projections, so a user's own are se
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from .._warnings import warn
 from ..operators import Operator
 from ..operators._dense import row_norms, scale_rows
 from ..operators._optional import forward
@@ -109,8 +109,7 @@ def _seating_cost(constraint: Prior, x: np.ndarray, fixed: np.ndarray) -> np.nda
 
 def _warn_if_unmet(constraint: _Constraint, x: np.ndarray) -> None:
     if constraint.transform is None and np.linalg.norm(constraint.prior.project(x) - x) > 1e-3 * np.linalg.norm(x):
-        warnings.warn(
+        warn(
             f"the constraints on {constraint.name} seem to contradict each other: "
-            f"no point was found that meets {constraint.prior} and the others",
-            stacklevel=5,
+            f"no point was found that meets {constraint.prior} and the others"
         )

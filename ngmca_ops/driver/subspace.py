@@ -58,6 +58,10 @@ class Subspace(Data):
         self.basis, self.analyser = directions * scales[:, None], directions.T / scales
         self.coordinates = data.combine(self.analyser)
 
+    def coordinate_noise(self, sigma: np.ndarray) -> np.floating:
+        """Return the noise level of a coordinate, given the level ``sigma`` of each measurement."""
+        return np.linalg.norm(self.analyser[0] * sigma)
+
     def combine(self, matrix: np.ndarray) -> np.ndarray:
         return mix(matrix @ self.basis, self.coordinates)
 

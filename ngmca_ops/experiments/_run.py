@@ -16,7 +16,6 @@ from pyproximal import ProxOperator
 from threadpoolctl import threadpool_limits
 
 from ..api import separate
-from ..baselines import BY_NAME
 from ..datasets import Mixture
 from ..driver import Fit
 from ..metrics import evaluate
@@ -72,8 +71,6 @@ def _scored(run: Run) -> Record:
 
 
 def _apply(method: Any, mixture: Mixture, seed: int) -> Any:
-    if isinstance(method, str) and method in BY_NAME:
-        return BY_NAME[method](mixture.Y, len(mixture.S), seed=seed, progress=False)
     if method is None or isinstance(method, str | ProxOperator):
         return separate(mixture.Y, len(mixture.S), method, seed=seed, progress=False)
     return method(mixture, seed)

@@ -67,6 +67,11 @@ class Bands:
         return hash((self.names, self.coarse))
 
 
+def coarse_mask(bands: Bands) -> Array:
+    """Whether each coefficient is in a coarse band, in the shape of the labels."""
+    return np.array(bands.coarse)[bands.labels]
+
+
 def compact(values: Array) -> Array:
     """The smallest array that broadcasts to `values`: axes along which nothing changes get length 1."""
     for axis in range(values.ndim):

@@ -56,9 +56,8 @@ class Synthesis(Transformed):
         return D.apply(step(start) if D.gram_scale else fixed_point(step, start, self, accelerate=self.convex))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        c = (
-            x.split()[-1] + "'" if x.split()[-1].startswith("c") else "c"
-        )  # a synthesis inside another needs a letter of its own
+        variable = x.split()[-1]
+        c = f"{variable}'" if variable.startswith("c") else "c"  # a synthesis inside another needs a letter of its own
         inner, built = self.prior.formula(c, latex), self._applied(self.dictionary, c, latex)
         return rf"\min_{{{built} = {x}}} \left[{inner}\right]" if latex else f"min{{{inner} : {built} = {x}}}"
 

@@ -75,14 +75,14 @@ class ADMM(Solver[ADMMState]):
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ADMMState:
         x = problem.unknown(signal)
-        duals = tuple(
-            np.zeros((len(x), *(t.operator.dimsd if t.operator else x.shape[1:])), x.dtype) for t in problem.terms
-        )
-        return ADMMState(x, problem.signal(x), self.step_sizes(problem)["rho"], duals, tuple(map(np.empty_like, duals)))
+        shapes = [x.shape if t.operator is None else (len(x), *t.operator.dimsd) for t in problem.terms]
+        duals = tuple(np.zeros(shape, x.dtype) for shape in shapes)
+        buffers = tuple(np.empty_like(u) for u in duals)
+        return ADMMState(x, problem.signal(x), self.step_sizes(problem)["rho"], duals, buffers)
 
     def step(self, problem: Problem, state: ADMMState) -> ADMMState:
         rho = self.step_sizes(problem)["rho"]
-        if 0.7 < rho / state.rho < 1.4:
+        if 0.7 < rho / state.rho < 1.4:  # too small a change to be worth a pass over the duals
             rho = state.rho
         else:
             for u in state.duals:
@@ -95,7 +95,7 @@ class ADMM(Solver[ADMMState]):
             else:
                 pull, K, point = on_coefficients, term.operator, state.x
             if K is None:
-                entrywise(np.positive, point, out=z)
+                entrywise(np.positive, point, out=z)  # a copy, shared between threads
             else:
                 K.apply(point, out=z)
             gap += _update_split(term.prior, z, u, rho) / _gain(K)
@@ -135,7 +135,9 @@ def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _
     data, D = problem.data, problem.dictionary
     target, shift = data.correlation, rho * on_signal.weight
     if (total := on_signal.total) is not None:
-        target = entrywise(np.add, entrywise(np.multiply, total, rho, out=total), target, out=total)
+        # B + rho * total, with no new array.
+        entrywise(np.multiply, total, rho, out=total)
+        target = entrywise(np.add, total, target, out=total)
     if D is None:
         x = mix(data.inverse(shift), target)
         return x, x
@@ -150,8 +152,10 @@ def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _
 
 
 def _on_signal(problem: Problem, dictionary: Operator | None) -> bool:
+    """Whether a term acts on the signal D x, as opposed to the coefficients x."""
     return dictionary is problem.dictionary
 
 
 def _gain(transform: Operator | None) -> float:
-    return 1.0 if transform is None else transform.gram_scale or 0.0
+    """Return the c of ``K^T K = c I``, or 0 if there is none."""
+    return 1.0 if transform is None else (transform.gram_scale or 0.0)

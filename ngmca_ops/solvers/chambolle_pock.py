@@ -77,13 +77,14 @@ class ChambollePock(Solver[ChambollePockState]):
             x = state.x - tau * (pull + problem.gradient(state.x))
 
         change = squared_norm(x, state.x)
-        change += sum(tau / s * squared_norm(*pair) for s, *pair in zip(sigmas, duals, state.duals, strict=True))
+        change += sum(tau / s * squared_norm(u, old) for s, u, old in zip(sigmas, duals, state.duals, strict=True))
         return ChambollePockState(x, 2 * x - state.x, duals, residual=problem.relative(change, x))
 
 
 def _has_prox(problem: Problem) -> bool:
+    """Whether the data term has a prox in closed form."""
     return problem.dictionary is None and problem.data.uniform
 
 
 def _squared_norm(term: Term) -> float:
-    return 1.0 if term.operator is None else term.operator.norm() ** 2 or 1.0
+    return 1.0 if term.operator is None else (term.operator.norm() ** 2 or 1.0)

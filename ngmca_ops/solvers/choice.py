@@ -51,11 +51,11 @@ def choose_solver(problem: Problem) -> SolverChoice:
         (ChambollePock(), "it needs only the operators and the prox of each function apart"),
     ]
     if not problem.prior.convex:
-        # Forward-backward steps still lower the cost without convexity.
-        candidates.insert(1, candidates.pop(2))
-    passed_over = {}
-    for solver, reason in candidates:  # noqa: B007
+        # Forward-backward goes before ADMM, since its steps still lower the cost without convexity.
+        candidates[1], candidates[2] = candidates[2], candidates[1]
+    passed_over: dict[str, str] = {}
+    for solver, reason in candidates:
         if (objection := solver.objection(problem)) is None:
-            break
+            return SolverChoice(solver, reason, solver.step_sizes(problem), passed_over)
         passed_over[type(solver).__name__] = objection
-    return SolverChoice(solver, reason, solver.step_sizes(problem), passed_over)
+    raise AssertionError("the last solver has no objection")

@@ -18,6 +18,7 @@ class CoordinateDescent(Solver[State]):
     .. math:: x_i \leftarrow \operatorname{prox}_{g_i / G_{ii}}\left(x_i - (G_i x - B_i) / G_{ii}\right),
               \qquad i = 1, \dots, r
 
+    :math:`G` and :math:`B` are those of :class:`LeastSquares`.
     Each row gets its own step size, so sources of very different strength do not slow it.
 
     Parameters
@@ -51,7 +52,8 @@ class CoordinateDescent(Solver[State]):
         return State(problem.unknown(signal))
 
     def step(self, problem: Problem, state: State) -> State:
-        G, B, g, x = problem.data.gram, problem.data.correlation, problem.terms[0].prior, state.x.copy()
+        G, B = problem.data.gram, problem.data.correlation
+        g, x = problem.terms[0].prior, state.x.copy()
         if (form := g._closed_form()) is not None:
             sweep(x, G, B, form, self.sweeps or 12)
         else:

@@ -59,7 +59,7 @@ class ForwardBackward(Solver[ForwardBackwardState]):
     def step(self, problem: Problem, state: ForwardBackwardState) -> ForwardBackwardState:
         gamma = self.step_sizes(problem)["gamma"]
         x = state.ahead - gamma * problem.gradient(state.ahead)
-        for g in problem.functions:
+        for g in problem.functions:  # one at most: chained proxes would not be the prox of their sum
             x = g.prox(x, gamma)
 
         descent, motion = x - state.ahead, x - state.x

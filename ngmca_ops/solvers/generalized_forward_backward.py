@@ -72,5 +72,5 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
         )
         x = sum(z[1:], z[0]) / k
 
-        change = sum(map(squared_norm, z, state.z)) / k
+        change = sum(squared_norm(z_i, old) for z_i, old in zip(z, state.z, strict=True)) / k
         return GeneralizedForwardBackwardState(x, z, residual=problem.relative(change, x))

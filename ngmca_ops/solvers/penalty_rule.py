@@ -14,7 +14,7 @@ def coupling(problem: Problem, relative: float | None) -> float:
     does better. Non-convex terms need a stiff coupling, or the iterates cycle.
     """
     data = problem.data
-    mean = float(data.gram.trace()) / len(data.gram) or 1.0
+    mean = (float(data.gram.trace()) / len(data.gram)) or 1.0
     if relative is not None:
         return relative * mean
     if not problem.prior.convex:

@@ -74,7 +74,7 @@ class Problem:
     def lipschitz(self) -> float:
         """A Lipschitz constant of :meth:`gradient`."""
         gain = 1.0 if self.dictionary is None else self.dictionary.norm() ** 2
-        return gain * self.data.lipschitz + sum(h.lipschitz or 0.0 for h in self.smooth) or 1.0
+        return (gain * self.data.lipschitz + sum(h.lipschitz or 0.0 for h in self.smooth)) or 1.0
 
     def signal(self, x: np.ndarray) -> np.ndarray:
         """Return :math:`D x`."""

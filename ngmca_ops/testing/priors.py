@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..operators import Operator
+from ..operators.bands import coarse_mask
 from ..priors import Calibration, Prior, as_prior
 from .operators import _require
 
@@ -231,7 +232,7 @@ class _MadeUpCalibration(Calibration):
     def through(self, transform: Operator) -> Calibration:
         seen = _MadeUpCalibration(transform.apply(self.estimate))
         seen.signal_ndim, seen.reweighting = self.signal_ndim, self.reweighting
-        seen.is_coarse = np.array(transform.bands.coarse)[transform.bands.labels]
+        seen.is_coarse = coarse_mask(transform.bands)
         return seen
 
     def threshold(self) -> np.ndarray:

@@ -41,7 +41,7 @@ class Cloud:
         subspace, self._model = model.subspace, model
         count = max(int(np.sum(subspace.strengths[: model.rank] > 1e-11 * subspace.strengths[0])), 1)
         self.basis, self.signals = subspace.basis[:, :count], subspace.coordinates[:count]
-        self.sigma = float(np.linalg.norm(subspace.analyser[0] * model.noise.sigma))
+        self.sigma = float(subspace.coordinate_noise(model.noise.sigma))
 
         self.continuous = is_continuous(model)
         window = (1, *(3 if self.continuous else 1,) * (self.signals.ndim - 1))
@@ -84,9 +84,14 @@ def is_continuous(model: Model) -> bool:
     if max(signal.shape) < 16:
         return False
     steps = np.diff(signal, axis=int(np.argmax(signal.shape)))
-    sigma = np.linalg.norm(model.subspace.analyser[0] * model.noise.sigma)
+    sigma = model.subspace.coordinate_noise(model.noise.sigma)
     # For unrelated neighbours, half the mean squared step equals the variance.
     return bool(np.mean(steps**2) / 2 < 0.7 * signal.var() + 0.3 * sigma**2)
+
+
+def towards_data(directions: np.ndarray) -> np.ndarray:
+    """Return the columns at unit norm, on the side of the first coordinate where non-negative data lie."""
+    return directions / np.linalg.norm(directions, axis=0) * np.where(directions[0] < 0, -1, 1)
 
 
 def unit_noise_rows(directions: np.ndarray, sigma: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import Model
-from .base import Cloud, Start, unit_noise_rows
+from .base import Cloud, Start, towards_data, unit_noise_rows
 from .pure_samples import pure_directions
 
 _MOST_STEPS = 40
@@ -38,7 +38,7 @@ def independent_directions(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
         if not length > 2e-4:
             break
         directions = np.linalg.pinv(unmixing + min(1.0, 0.3 / length) * step @ unmixing)
-    return directions / np.linalg.norm(directions, axis=0) * np.where(directions[0] < 0, -1, 1)
+    return towards_data(directions)
 
 
 def _newton_step(sources: np.ndarray, noise_covariance: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import Model
-from .base import Cloud, Start
+from .base import Cloud, Start, towards_data
 
 _DISTRUST = 5.0
 
@@ -34,4 +34,4 @@ def pure_directions(cloud: Cloud) -> np.ndarray:
     for source in list(range(count)) * 3:
         chosen[source] = int(np.argmax(np.abs(np.linalg.pinv(scaled[:, chosen])[source] @ scaled)))
     directions = cloud.points[:, chosen].astype(float)
-    return directions / np.linalg.norm(directions, axis=0) * np.where(directions[0] < 0, -1, 1)
+    return towards_data(directions)
