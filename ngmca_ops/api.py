@@ -67,15 +67,17 @@ def separate(
         before the fit. ``"residual"`` estimates it at each iteration, as the paper does.
     weights
         Weights on the squared errors, such as inverse variances, that broadcast to Y. Zero or False skips an entry.
-        Only their ratios count. Automatic thresholds need one noise level along each measurement, so with those the
-        weights decide how the measurements share each sample, and the prior treats all samples alike.
+        Only their ratios count. If the prior has no automatic threshold, the weighted cost is minimised exactly. If it
+        has, graded weights enter through a weighted low-rank fit of Y, and the thresholds follow a smoothed profile of
+        the noise along the samples.
     missing
         True skips the entries that are NaN or masked. A boolean array marks the entries to skip. A measurement
         that is wholly missing gets zeros in A.
     start
-        A :class:`Start`, a matrix A, a pair ``(A, S)``, or a :class:`Fit` to continue from.
+        A :class:`Start` (by default :class:`AutomaticStart`), a matrix A of shape ``(m, r)``, a pair ``(A, S)``, or a
+        :class:`Fit` to continue from.
     schedule
-        A list of :class:`Phase` objects, which set the iterations and the automatic thresholds.
+        A :class:`Phase` or a list of them, which set the iterations and the automatic thresholds.
     solver, mixing_solver
         The solvers for S and for A. By default :func:`choose_solver` picks them.
     blocks
@@ -140,9 +142,9 @@ def estimate_rank(Y: Any, *, weights: Any = None, missing: Any = False) -> RankE
     r"""Count the sources in ``Y``: the singular values above the edge :math:`\sigma (\sqrt m + \sqrt n)` of the noise.
 
     The result prints its evidence and serves as an integer. Noise may differ between measurements. If it is correlated
-    or uneven along them, as shot noise is, Y is whitened first. A warning tells if no floor of noise shows, or no gap
-    above it. Real data often hold more faint components than a user cares for: look at the evidence. The arguments are
-    those of :func:`separate`.
+    or uneven along them, as shot noise is, a Y in memory is whitened first. A warning tells if no floor of noise shows,
+    or no gap above it. Real data often hold more faint components than a user cares for: look at the evidence. The
+    arguments are those of :func:`separate`.
     """
     observed = check_observations(Y, weights, missing)
     scan(observed.data)

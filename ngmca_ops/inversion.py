@@ -45,7 +45,7 @@ def invert(
     Parameters
     ----------
     Y, noise, weights, missing, solver
-        As in :func:`separate`. Weights are divided by the largest of them.
+        As in :func:`separate`, except for ``noise="residual"``. Weights are divided by the largest of them.
     A
         Shape ``(m, r)``. It is used as given, with no normalisation.
     prior

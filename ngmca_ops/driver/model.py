@@ -18,20 +18,21 @@ from .subspace import Subspace
 class Model:
     """The current estimate of ``Y = A S + extras + Z``. Starts, blocks and callbacks all receive it.
 
-    Blocks replace its arrays and never write into them, so a callback may keep what it reads.
+    Blocks replace its arrays and never write into them, so a callback may keep what it reads. Only the driver builds
+    one, and the attributes that are not documented here are the driver's own.
 
     Attributes
     ----------
     rank
         The number of sources ``r``.
     noise
-        The current noise estimate.
+        The current noise estimate: ``noise.sigma`` is the standard deviation in each measurement, shape ``(m,)``.
     rng
         The only source of randomness.
     values
         The value of each block by name, one component a row: ``"S"`` is S, and ``"A"`` is ``A.T``.
-    blocks
-        The blocks by name.
+    extras
+        The additive parts that :meth:`set_extra` was given, by name.
     iteration, phase, progress
         The count of finished iterations, the current phase, and how far that has gone from 0 to 1.
     choices
@@ -42,7 +43,7 @@ class Model:
 
     observed: Data
     subspace: Subspace
-    precision: np.ndarray
+    precision: np.ndarray  # how much each measurement counts in the misfit
     rank: int
     noise: Noise
     rng: np.random.Generator
@@ -55,13 +56,13 @@ class Model:
     settled: bool = False
 
     def __post_init__(self) -> None:
-        #: What the factors are fitted to: Y, less the additive blocks.
+        # What the factors are fitted to: Y, less the additive blocks.
         self.data = self.observed
-        #: The components whose scale no constraint fixes, so that it may move between A and S.
+        # The components whose scale no constraint fixes, so that it may move between A and S.
         self.free_scale = np.ones(self.rank, dtype=bool)
-        #: The factor on each measurement in the norm of a column of A, while the fit runs.
+        # The factor on each measurement in the norm of a column of A, while the fit runs.
         self.metric: np.ndarray | float = 1.0
-        #: The additive blocks' values, and the synthesis coefficients of the factors that have some.
+        # The additive blocks' values, and the synthesis coefficients of the factors that have some.
         self.extras: dict[str, np.ndarray] = {}
         self.coefficients: dict[str, np.ndarray] = {}
         self._moments: tuple[np.ndarray, Data, np.ndarray, np.ndarray] | None = None
@@ -78,7 +79,7 @@ class Model:
 
     @property
     def Y(self) -> np.ndarray:
-        """The measurements, as an array."""
+        """The measurements, if they are in memory. With weights or missing entries, they have been completed."""
         if not isinstance(self.observed, ArrayData):
             raise ValueError("this option needs all of Y in memory; pass numpy.array(Y) if it fits")
         return self.observed.Y
@@ -93,13 +94,16 @@ class Model:
         self.data = ArrayData(self.Y - sum(self.extras.values()))
 
     def source_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return ``S S^T`` and ``S Y^T``, which are computed once for each S."""
+        """Return ``S S^T`` and ``S Y^T``, which are computed once for each S.
+
+        :meta private:
+        """
         if self._moments is None or self._moments[0] is not self.S or self._moments[1] is not self.data:
             self._moments = self.S, self.data, inner_products(self.S, self.S), self.data.correlate(self.S).astype(float)
         return self._moments[2:]
 
     def misfit(self) -> float:
-        """Return half the squared norm of :meth:`residual`, each measurement counting by its precision."""
+        """Return half the squared norm of :meth:`residual`, with noisier measurements counting less."""
         gram, correlation = self.source_moments()
         mixing = self.values["A"]
         by_measurement = self.data.energies + np.vecdot(mixing.T, (gram @ mixing - 2 * correlation).T)
@@ -110,6 +114,8 @@ class Model:
 
         Beside columns whose scale is fixed, they get the typical norm of those instead, unless ``to_unit``: columns of
         very different norms would slow the solvers.
+
+        :meta private:
         """
         norms = row_norms(self.values["A"] * (1.0 if to_unit else self.metric))
         fixed = norms[~self.free_scale & (norms > 0)]

@@ -22,7 +22,7 @@ class History:
     Attributes
     ----------
     misfit
-        :math:`\\tfrac12 \\|Y - A S\\|^2`.
+        :math:`\\tfrac12 \\|Y - A S\\|^2`, less any extras, with noisier measurements counting less.
     change
         The largest relative change of a column of A, or of a source while A is held.
     thresholds
@@ -52,7 +52,8 @@ class Fit:
     Attributes
     ----------
     A
-        The mixing matrix, shape ``(m, r)``. Its columns have unit norm, unless a constraint fixes their scale.
+        The mixing matrix, shape ``(m, r)``. Its columns have unit norm, unless a constraint fixes their scale or
+        :func:`invert` was given them.
     S
         The sources, shape ``(r, n)`` or ``(r, h, w)``.
     noise
@@ -66,7 +67,7 @@ class Fit:
     extras
         The values of further blocks, by name.
     settings
-        What was asked for and what was chosen from the data, in words.
+        What was asked for and what was chosen from the data, in words. They are for reading, and may be reworded.
     axis, axis_name
         The position of each sample of a spectrum, and what it measures, if known.
     labels

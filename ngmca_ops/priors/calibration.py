@@ -15,18 +15,17 @@ class Calibration(ABC):
     """The noise level and the current estimates of a fit, as seen from the domain of one prior.
 
     The driver hands one to :meth:`Prior.calibrated` before each update. Every array that it returns broadcasts
-    against the prior's argument, ``(r, *coefficients)``.
+    against the prior's argument, ``(r, *coefficients)``. Call its methods, but do not derive from it: it may gain more.
     """
 
     #: The number of axes of a signal: 1 for spectra, 2 for images.
     signal_ndim: int
-    #: The rule that the penalties below a :class:`Reweighted` apply to their weights.
-    reweighting: Callable[[np.ndarray, Calibration], np.ndarray] | None = None
+    # The rule that the penalties below a Reweighted apply to their weights.
+    _reweighting: Callable[[np.ndarray, Calibration], np.ndarray] | None = None
 
-    def with_reweighting(self, rule: Callable[[np.ndarray, Calibration], np.ndarray]) -> Calibration:
-        """Return the same facts, with ``rule`` as :attr:`reweighting`."""
+    def _with_reweighting(self, rule: Callable[[np.ndarray, Calibration], np.ndarray]) -> Calibration:
         changed = copy.copy(self)
-        changed.reweighting = rule
+        changed._reweighting = rule
         return changed
 
     @abstractmethod

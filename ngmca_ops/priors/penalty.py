@@ -54,8 +54,8 @@ class Penalty(Prior):
         weight = self._factor * self._automatic_weight(calibration) if self.weight is None else self.weight
         if not self.coarse:
             weight = np.where(calibration.coarse(), 0.0, weight)
-        if calibration.reweighting is not None:
-            weight = calibration.reweighting(weight, calibration)
+        if calibration._reweighting is not None:
+            weight = calibration._reweighting(weight, calibration)
         return self._replace(weight=weight, _factor=1.0)
 
     def _automatic_weight(self, calibration: Calibration) -> np.ndarray:

@@ -68,7 +68,7 @@ class Reweighted(Wrapper):
         return reweight(pilot, weight, self.sigmas * noise, pooled_axes)
 
     def calibrated(self, calibration: Calibration) -> Prior:
-        return self.prior.calibrated(calibration.with_reweighting(self.weights))
+        return self.prior.calibrated(calibration._with_reweighting(self.weights))
 
     def value(self, x: np.ndarray) -> float:
         raise ValueError(f"{self} takes its weights from the data, inside separate or invert")

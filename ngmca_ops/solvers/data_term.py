@@ -65,6 +65,7 @@ class LeastSquares:
         return float(self._spectrum[0][0])
 
     def value(self, X: np.ndarray) -> float:
+        """Return :math:`f(X)`, for ``X`` of shape ``(r, *signal)``."""
         rows, targets = (Z.reshape(len(Z), -1).astype(float, copy=False) for Z in (X, self.correlation))
         return float(np.vdot(self.gram, rows @ rows.T) / 2 - np.vdot(targets, rows) + self.energy / 2)
 

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
 
 class Problem:
-    r"""A convex subproblem of the separation, in the form
+    r"""A subproblem of the separation, convex if the prior is, in the form
 
     .. math:: \min_x f(D x) + \sum_j h_j(x) + \sum_i g_i(K_i x).
 
@@ -50,12 +50,15 @@ class Problem:
 
     Attributes
     ----------
+    data, prior
+        As given.
     dictionary
         :math:`D`, or None for the identity.
     smooth
         The priors :math:`h_j`, which are used through their gradients.
     terms
-        The pairs :math:`(g_i, K_i)`, which are used through the prox of :math:`g_i`.
+        One for each :math:`g_i`, which is its ``prior`` and is used through its prox. Its ``operator`` is :math:`K_i`,
+        or None for the identity.
     """
 
     def __init__(self, data: LeastSquares, prior: Any) -> None:

@@ -231,7 +231,7 @@ class _MadeUpCalibration(Calibration):
 
     def through(self, transform: Operator) -> Calibration:
         seen = _MadeUpCalibration(transform.apply(self.estimate))
-        seen.signal_ndim, seen.reweighting = self.signal_ndim, self.reweighting
+        seen.signal_ndim, seen._reweighting = self.signal_ndim, self._reweighting
         seen.is_coarse = coarse_mask(transform.bands)
         return seen
 
