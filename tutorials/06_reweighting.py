@@ -73,7 +73,7 @@ panel.legend()
 blind = {
     "l1": ng.separate(truth.Y, 3, priors["l1"]),
     "reweighted l1": ng.separate(truth.Y, 3, priors["reweighted l1"]),
-    "reweighted l1, A held": ng.separate(truth.Y, 3, priors["reweighted l1"], schedule=ng.Phase(30, 1, hold=("A",))),
+    "reweighted l1, A held": ng.separate(truth.Y, 3, priors["reweighted l1"], schedule=ng.Phase(30, hold=("A",))),
     "the default": ng.separate(truth.Y, 3),
 }
 for name, fit in blind.items():
