@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ._memory import require_memory
 
 
 def as_real_array(values: Any, name: str) -> np.ndarray:
+    if isinstance(values, str | os.PathLike):
+        raise TypeError(f"{name} must be an array, not text; to read a file, pass ngmca_ops.read({str(values)!r})")
     if hasattr(values, "toarray"):  # SciPy's sparse matrices
         require_memory(8 * math.prod(values.shape), f"a dense copy of {name}")
         values = values.toarray()

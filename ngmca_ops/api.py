@@ -57,6 +57,7 @@ def separate(
         The number of sources, or ``"auto"`` for :func:`estimate_rank`.
     prior
         :math:`g`: a prior, one of the names in :data:`VARIANTS`, or None for the default, which adapts to the data.
+        A prior replaces the default whole, so include :class:`NonNegative` in it.
         A name in ``baselines.BY_NAME``, such as ``"als"``, runs that method instead.
     mixing_prior
         :math:`h`, by default :class:`NonNegative`. It sees ``A.T``, so that a row is a component, as in S.
@@ -163,7 +164,7 @@ def _recipe_for(prior: Any, shape: tuple[int, ...], paper: bool) -> Recipe | Non
 def _default_for(model: Model, start: Any, mixing_prior: Prior, schedule: Sequence[Phase] | None) -> Recipe:
     """Return the default recipe. It holds an A that the start, or the fit being continued, vouches for."""
     settled = model.settled or (isinstance(start, Fit) and start.settings.get("mixing") == _MIXING_KEPT)
-    hold_mixing = settled and isinstance(mixing_prior, NonNegative) and schedule is None
+    hold_mixing = settled and type(mixing_prior) is NonNegative and schedule is None
     if schedule is None:
         model.choices["mixing"] = _MIXING_KEPT if hold_mixing else "refined by alternating updates"
     return default_recipe(model, hold_mixing)

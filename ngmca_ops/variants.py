@@ -54,7 +54,7 @@ _TABLE = {
     "orthonormal": _Variant(lambda p: NonNegative() + Synthesis(p.R.H, p.l1), 1, _GFB),
     "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB),
     "analysis": _Variant(lambda p: NonNegative() + p.l1 @ p.W, 2, _PRIMAL_DUAL),
-    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA, quick_iterations=48),
+    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA, quick_iterations=32),
     "reweighted-synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.reweighted_l1), 2, _GFB),
     "reweighted-analysis": _Variant(lambda p: NonNegative() + p.reweighted_l1 @ p.W, 2, _PRIMAL_DUAL),
 }

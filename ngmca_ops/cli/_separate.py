@@ -5,6 +5,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from .._memory import limit_memory
+from .._warnings import warn
 from ..api import estimate_rank, separate
 from ..driver import Fit
 from ..io import Measurements
@@ -50,6 +51,9 @@ def _fit(options: Namespace, outputs: dict[str, str]) -> Fit:
     if options.resume is not None:
         start = _fit_to_resume(options, data, outputs)
         rank, prior = start.rank, prior or start.settings.get("variant")
+        # Only the default records the domain that it chose.
+        if prior is None and "prior" in start.settings and "domain" not in start.settings:
+            warn(f"the saved fit had a prior of its own, {start.settings['prior']}, which only Python can pass again")
     elif rank == "auto":
         estimate = estimate_rank(data, **handling)
         say(f"Estimated {estimate}")

@@ -21,6 +21,7 @@ class BlockCalibration(Calibration):
     """What the priors of one block see at one update. ``record`` outlives the update, and belongs to the block."""
 
     transform: Operator | None = None
+    _threshold_gain = _curvature_gain = 1.0
 
     def __init__(self, model: Model, value: np.ndarray, noise: Noise, record: ThresholdRecord) -> None:
         self.model, self.value, self.noise, self.record = model, value, noise, record
@@ -37,9 +38,15 @@ class BlockCalibration(Calibration):
     def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
         """Return the noise in the gradient, or in the minimiser, given the ``levels`` of the measurements."""
 
-    def through(self, transform: Operator) -> Calibration:
-        seen = copy.copy(self)
+    def through(self, transform: Operator, synthesis: bool = False) -> Calibration:
+        seen, gain = copy.copy(self), transform.norm() ** 2 or 1.0
         seen.transform = chain(transform, self.transform)
+        if synthesis:
+            seen._curvature_gain *= gain
+        else:
+            # The pull of g(W x) on x passes through W twice: once in the noise level, and once on the way back.
+            seen._threshold_gain /= gain
+            seen._curvature_gain /= gain
         return seen
 
     def threshold(self) -> np.ndarray:
@@ -49,7 +56,7 @@ class BlockCalibration(Calibration):
             needed = phase.start == "peak" or type(phase).threshold is not Phase.threshold
             peaks[self.transform] = float(np.abs(self._coefficients(self._gradient())).max()) if needed else 0.0
         noise = self._noise(in_minimiser=False)
-        threshold = phase.threshold(self.model.progress, noise, peaks[self.transform])
+        threshold = self._threshold_gain * phase.threshold(self.model.progress, noise, peaks[self.transform])
         self.record.latest = threshold
         return threshold
 
@@ -130,7 +137,7 @@ class FactorCalibration(BlockCalibration):
         self.name, self.term = name, term
 
     def curvature(self) -> np.ndarray:
-        return self._above_zero(self._per_row(self.term.gram.diagonal()))
+        return self._curvature_gain * self._above_zero(self._per_row(self.term.gram.diagonal()))
 
     def _gradient(self) -> np.ndarray:
         return self.term.gradient(self.value)
@@ -156,7 +163,7 @@ class AdditiveCalibration(BlockCalibration):
         self.residual = residual
 
     def curvature(self) -> np.ndarray:
-        return np.ones(())
+        return np.full((), self._curvature_gain)
 
     def _gradient(self) -> np.ndarray:
         return self.value - self.residual

@@ -24,8 +24,7 @@ class Extrapolation:
     def push(self, model: Model, steps_left: int) -> None:
         fitted, previous = model.values["A"], self.previous
         self.previous = fitted
-        # With a coarse scale left out, the two updates descend on different costs, and momentum would go in circles.
-        if previous is None or not model.free_scale.all() or model.blocks["S"].free_coarse_transform is not None:
+        if previous is None or not _suits_momentum(model):
             return
         if self.pushed is not None and np.vdot(fitted - self.pushed, fitted - previous) < 0:
             self.age = 0  # the update pulled back: the push overshot
@@ -40,3 +39,10 @@ class Extrapolation:
             return
         model.values["A"] = self.pushed = pushed
         model.blocks["S"].remix(model, remix)
+
+
+def _suits_momentum(model: Model) -> bool:
+    sources = model.blocks["S"]
+    # With a coarse scale left out, the two updates descend on different costs, and momentum would go in circles.
+    # A non-convex prior makes A jump, and remixing would break a constraint on the scale.
+    return sources.free_coarse_transform is None and sources.prior.convex and bool(model.free_scale.all())

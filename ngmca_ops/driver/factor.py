@@ -16,6 +16,8 @@ from .blocks import PriorBlock
 from .calibration import FactorCalibration
 from .model import Model
 
+_CATCHING_UP = 20
+
 
 class Factor(PriorBlock):
     r"""One factor of :math:`Y \approx A S`, updated with the other held.
@@ -39,7 +41,7 @@ class Factor(PriorBlock):
         self.prior = self.prior._on_shape(model.values[self.name].shape[1:])
         self._solved: tuple[Problem, np.ndarray] | None = None
         self.free_coarse_transform = _transform_with_free_coarse_scale(self.prior)
-        if self.name == "A" and isinstance(self.prior, NonNegative) and np.ptp(model.precision) > 0:
+        if self.name == "A" and type(self.prior) is NonNegative and np.ptp(model.precision) > 0:
             # Scaling the rows of A makes the noise even. Other priors do not allow it, and get an unweighted update,
             # which is the same unless they couple the measurements.
             model.metric = self._metric = np.sqrt(model.precision)
@@ -63,14 +65,16 @@ class Factor(PriorBlock):
     def update(self, model: Model) -> None:
         problem = self.problem(model)
         solver = self.solver = self.solver or choose_solver(problem).solver
+        iterations = solver.inner_iterations
         if self.state is None:
             if fault := find_fault(problem):
                 raise ValueError(f"in the prior on {self.name}, {fault}")
             value = model.values[self.name]
             self.state = solver.start(problem, value if self._metric is None else value * self._metric)
-        self.state = solver.solve(
-            problem, self.state, iterations=solver.inner_iterations, tol=solver.inner_tol, overwrite=True
-        )
+            if problem.dictionary is not None and problem.dictionary.cogram_scale is None:
+                # The first coefficients give only a blurred signal. Fitting the other factor to it would spoil that.
+                iterations *= _CATCHING_UP
+        self.state = solver.solve(problem, self.state, iterations=iterations, tol=solver.inner_tol, overwrite=True)
         unknown, value = problem.feasible(self.state.x)
         model.values[self.name] = value if self._metric is None else value / self._metric
         if problem.dictionary is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from ..operators import Operator, as_operator
@@ -14,6 +15,7 @@ class Transformed(Wrapper):
     """A prior on coefficients, which ``transform`` relates to the signal."""
 
     transform: Operator
+    _synthesis = False
 
     def __init__(self, prior: Prior, transform: Operator) -> None:
         super().__init__(prior)
@@ -22,7 +24,7 @@ class Transformed(Wrapper):
         self.prior = self.prior._on_shape(transform.dimsd)
 
     def calibrated(self, calibration: Calibration) -> Prior:
-        return self._replace(prior=self.prior.calibrated(calibration.through(self.transform)))
+        return self._replace(prior=self.prior.calibrated(calibration.through(self.transform, self._synthesis)))
 
     def _leaves(self) -> Iterator[tuple[Prior, Operator | None]]:
         for leaf, transform in self.prior._leaves():
@@ -34,8 +36,10 @@ class Transformed(Wrapper):
         try:
             return self._replace(transform=as_operator(self.transform, dims=shape))
         except ValueError as error:
+            reversed_ = self.transform.shape[0] == math.prod(shape)
             raise ValueError(
                 f"the operator in {self} is made for signals of shape {self.transform.dims}, not {shape}"
+                + ("; its transpose (.T of a matrix, .H of an operator) would fit" if reversed_ else "")
             ) from error
 
     @staticmethod

@@ -57,8 +57,18 @@ class Prior(pyproximal.ProxOperator):
     # Makes NumPy hand ``array * prior`` to us, instead of building an array of priors.
     __array_ufunc__ = None
 
+    # False for a subclass that redefines what its parent's shortcuts assume.
+    _fusable = True
+
     def __init__(self) -> None:
         pass
+
+    def __init_subclass__(cls) -> None:
+        """Keep the kernels and the fusion rules of a constraint from a subclass that projects in its own way."""
+        has_shortcuts = cls._closed_form is not Prior._closed_form or cls._fused_with is not Prior._fused_with
+        if "project" in vars(cls) and has_shortcuts and not {"_closed_form", "_fused_with"} & vars(cls).keys():
+            cls._fusable = False
+            setattr(cls, "_closed_form", Prior._closed_form)  # noqa: B010
 
     def value(self, x: np.ndarray) -> float:
         """Return :math:`g(x)`. For a constraint this is 0 or infinity."""
@@ -104,7 +114,7 @@ class Prior(pyproximal.ProxOperator):
     def __add__(self, other: Any) -> Prior:
         from .sum import add
 
-        return add(self, other) if isinstance(other, pyproximal.ProxOperator) else NotImplemented
+        return add(self, other) if callable(other) else NotImplemented
 
     def __radd__(self, other: Any) -> Prior:
         # The built-in sum() starts from 0.

@@ -29,8 +29,11 @@ class Calibration(ABC):
         return changed
 
     @abstractmethod
-    def through(self, transform: Operator) -> Calibration:
-        """Return the same facts about the coefficients ``transform(x)``."""
+    def through(self, transform: Operator, synthesis: bool = False) -> Calibration:
+        """Return the same facts about the coefficients ``transform(x)``, or with ``synthesis`` those on its adjoint.
+
+        The thresholds allow for the norm of ``transform``, so that scaling it does not change a fit.
+        """
 
     @abstractmethod
     def threshold(self) -> np.ndarray:

@@ -74,5 +74,9 @@ def as_prior(prior: Any, *, per_row: bool = False) -> Prior:
         return Foreign(prior, per_row)
     if isinstance(prior, type):
         raise TypeError(f"expected a prior, not the class {prior.__name__}: write {prior.__name__}()")
-    hint = "; wrap a function in Shrinkage, Projection or FunctionPrior" if callable(prior) else ""
+    hint = ""
+    if hasattr(prior, "shape"):
+        hint = "; a transform W goes in L1() @ W, and a dictionary D in Synthesis(D, L1())"
+    elif callable(prior):
+        hint = "; wrap a function in Shrinkage, Projection or FunctionPrior"
     raise TypeError(f"expected a prior of ngmca_ops or pyproximal, not {type(prior).__name__}{hint}")

@@ -28,6 +28,18 @@ def _checked_call(prior: Prior, function: Callable[..., Any], x: np.ndarray, *ar
     return result.astype(x.dtype, copy=False)
 
 
+def _follows_signs(shrink: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> bool:
+    """Whether a rule seems to see only sizes, and to keep each sign. It then fuses with non-negativity."""
+    rng = np.random.default_rng(0)
+    sizes, signs = 10 ** rng.uniform(-3, 3, (2, 64)), rng.choice([-1.0, 1.0], (2, 64))
+    try:
+        with np.errstate(all="ignore"):
+            plain, flipped = (np.asarray(shrink(x, np.ones(()))) for x in (sizes.copy(), signs * sizes))
+            return bool((plain >= 0).all() and np.allclose(flipped, signs * plain, rtol=1e-9, atol=0))
+    except Exception:  # a rule made for one shape; any real fault shows in the fit
+        return False
+
+
 class FunctionPrior(Prior):
     r"""A prior given by its prox. For a constraint use :class:`Projection`, which a fit meets exactly.
 
@@ -93,6 +105,7 @@ class Shrinkage(Penalty):
     ) -> None:
         super().__init__(weight, coarse=coarse)
         self._shrink, self._value, self.convex, self.name = shrink, value, convex, _name_of(shrink, name)
+        self.sign_invariant = _follows_signs(shrink)
 
     def value(self, x: np.ndarray) -> float:
         if self._value is None:

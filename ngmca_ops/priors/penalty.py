@@ -47,7 +47,11 @@ class Penalty(Prior):
                 "give it a weight to use it on its own"
             )
         if not fits(weight.shape, x.shape):
-            raise ValueError(f"the weight of {self} has shape {weight.shape}, which does not fit {x.shape}: {LAYOUT}")
+            by_row = (len(x), *(1,) * (x.ndim - 1))
+            raise ValueError(
+                f"the weight of {self} has shape {weight.shape}, which does not fit {x.shape} "
+                f"(one weight a component has shape {by_row}): {LAYOUT}"
+            )
         return weight.astype(x.dtype, copy=False)
 
     def calibrated(self, calibration: Calibration) -> Prior:

@@ -91,7 +91,7 @@ def add(first: Any, second: Any) -> Prior:
     terms = list(terms_of(as_prior(first)))
     for new in terms_of(as_prior(second)):
         for place, old in enumerate(terms):
-            if (fused := old._fused_with(new) or new._fused_with(old)) is not None:
+            if old._fusable and new._fusable and (fused := old._fused_with(new) or new._fused_with(old)) is not None:
                 terms[place] = fused
                 break
         else:

@@ -29,6 +29,8 @@ class Synthesis(Transformed):
         :math:`g`, on arrays of shape ``(r, *dictionary.dims)``.
     """
 
+    _synthesis = True
+
     def __init__(self, dictionary: Any, prior: Prior) -> None:
         super().__init__(prior, as_operator(dictionary).H)
         self.exact_prox = self.prior.exact_prox and self.dictionary.gram_scale is not None

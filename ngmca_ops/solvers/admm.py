@@ -47,7 +47,7 @@ class ADMM(Solver[ADMMState]):
     ----------
     penalty
         :math:`\rho`, as a multiple of the mean diagonal entry of :math:`A^T A`. By default it follows the spectrum
-        of that matrix.
+        of that matrix. It is divided by :math:`c` for each split, so that scaling a frame changes nothing.
     **inner
         See :class:`Solver`.
     """
@@ -74,6 +74,7 @@ class ADMM(Solver[ADMMState]):
         return {"rho": coupling(problem, self.penalty)}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ADMMState:
+        self.check(problem)
         x = problem.unknown(signal)
         shapes = [x.shape if t.operator is None else (len(x), *t.operator.dimsd) for t in problem.terms]
         duals = tuple(np.zeros(shape, x.dtype) for shape in shapes)
@@ -91,14 +92,16 @@ class ADMM(Solver[ADMMState]):
         on_signal, on_coefficients, gap = _Pull(), _Pull(), 0.0
         for term, u, z in zip(problem.terms, state.duals, state.buffers, strict=True):
             if _on_signal(problem, term.dictionary):
-                pull, K, point = on_signal, term.transform, state.signal
+                pull, K, point, unit = on_signal, term.transform, state.signal, 1.0
             else:
-                pull, K, point = on_coefficients, term.operator, state.x
+                pull, K, point, unit = on_coefficients, term.operator, state.x, _gain(problem.dictionary, adjoint=True)
             if K is None:
                 entrywise(np.positive, point, out=z)  # a copy, shared between threads
             else:
                 K.apply(point, out=z)
-            gap += _update_split(term.prior, z, u, rho) / _gain(K)
+            # Each split is measured in the units of the signal, so that the scale of its operator does not matter.
+            share = unit / _gain(K)
+            gap += share * _update_split(term.prior, z, u, share * rho)
             pull.add(backward(K, z), _gain(K))
         x, signal = _minimise(problem, rho, on_signal, on_coefficients)
 
@@ -119,21 +122,23 @@ def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> flo
 
 
 class _Pull:
-    """The quadratic ``sum_i |K_i x - t_i|^2 / 2``, which for tight frames is ``weight |x|^2 / 2 - <total, x>``."""
+    """The quadratic ``sum_i |K_i x - t_i|^2 / (2 c_i)``, which for tight frames is ``count |x|^2 / 2 - <total, x>``."""
 
     total: Any = None
-    weight = 0.0
+    count = 0
 
-    def add(self, target: np.ndarray, weight: float) -> None:
-        """Add a term. ``target`` is ``K_i^T t_i``, in an array that may be overwritten."""
+    def add(self, target: np.ndarray, gain: float) -> None:
+        """Add a term. ``target`` is ``K_i^T t_i``, in an array that may be overwritten, and ``gain`` is ``c_i``."""
+        if gain != 1:
+            target /= gain
         self.total = target if self.total is None else entrywise(np.add, self.total, target, out=self.total)
-        self.weight += weight
+        self.count += 1
 
 
 def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _Pull) -> tuple[np.ndarray, np.ndarray]:
     """Take the x step, and return x and D x."""
     data, D = problem.data, problem.dictionary
-    target, shift = data.correlation, rho * on_signal.weight
+    target, shift = data.correlation, rho * on_signal.count
     if (total := on_signal.total) is not None:
         # B + rho * total, with no new array.
         entrywise(np.multiply, total, rho, out=total)
@@ -143,9 +148,9 @@ def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _
         return x, x
     # x is the point that its own terms pull it to, plus the least correction that gives the best signal.
     scale, anchor = D.cogram_scale or 1.0, on_coefficients.total
-    if on_coefficients.weight != 1:
-        anchor /= on_coefficients.weight
-    anchored, stiffness = D.apply(anchor), rho * on_coefficients.weight / scale
+    if on_coefficients.count != 1:
+        anchor /= on_coefficients.count
+    anchored, stiffness = D.apply(anchor), rho * on_coefficients.count
     signal = mix(data.inverse(shift + stiffness), target + stiffness * anchored)
     x = D.apply_adjoint((signal - anchored) / scale)
     return entrywise(np.add, x, anchor, out=x), signal
@@ -156,6 +161,6 @@ def _on_signal(problem: Problem, dictionary: Operator | None) -> bool:
     return dictionary is problem.dictionary
 
 
-def _gain(transform: Operator | None) -> float:
-    """Return the c of ``K^T K = c I``, or 0 if there is none."""
-    return 1.0 if transform is None else (transform.gram_scale or 0.0)
+def _gain(operator: Operator | None, adjoint: bool = False) -> float:
+    """Return the c of ``K^T K = c I``, or of ``K K^T = c I``, and 0 if there is none."""
+    return 1.0 if operator is None else (operator.cogram_scale if adjoint else operator.gram_scale) or 0.0

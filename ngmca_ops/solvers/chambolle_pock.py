@@ -16,7 +16,7 @@ from .problem import Problem, Term
 
 @dataclass(frozen=True)
 class ChambollePockState(State):
-    """``ahead`` is the extrapolated point, and ``duals`` holds one dual variable for each term."""
+    """``ahead`` is the extrapolated point, and ``duals`` holds the dual variables."""
 
     ahead: np.ndarray
     duals: tuple[np.ndarray, ...]
@@ -33,9 +33,10 @@ class ChambollePock(Solver[ChambollePockState]):
         \bar x^+ &= 2 x^+ - x
 
     with :math:`\sigma_i = \sigma / \|K_i\|^2`. Smooth priors enter through their gradient, beside the
-    :math:`K_i^T u_i`, and so does the data term when a dictionary or weights deprive it of a prox. This extension is
-    Condat's and Vu's, and makes it the solver that takes every problem. It converges if
-    :math:`\tau (k \sigma + L / 2) < 1`, where :math:`L` is the Lipschitz constant of that gradient.
+    :math:`K_i^T u_i`, and so does the data term when a dictionary or weights deprive it of a prox. A term with no
+    operator then takes its place in the second line. This extension is Condat's and Vu's, and makes it the solver that
+    takes every problem. It converges if :math:`\tau (k \sigma + L / 2) < 1`, where :math:`L` is the Lipschitz
+    constant of that gradient.
 
     Parameters
     ----------
@@ -56,29 +57,42 @@ class ChambollePock(Solver[ChambollePockState]):
         if problem.dictionary is not None:
             sigma *= problem.dictionary.norm() ** 2 or 1.0
         lipschitz = sum(h.lipschitz or 0.0 for h in problem.smooth) if _has_prox(problem) else problem.lipschitz
-        return {"tau": 0.99 / (max(len(problem.terms), 1) * sigma + lipschitz / 2), "sigma": sigma}
+        return {"tau": 0.99 / (max(len(_dual_terms(problem)), 1) * sigma + lipschitz / 2), "sigma": sigma}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ChambollePockState:
         x = problem.unknown(signal)
-        return ChambollePockState(x, x, tuple(np.zeros_like(forward(term.operator, x)) for term in problem.terms))
+        return ChambollePockState(x, x, tuple(np.zeros_like(forward(t.operator, x)) for t in _dual_terms(problem)))
 
     def step(self, problem: Problem, state: ChambollePockState) -> ChambollePockState:
         tau, sigma = self.step_sizes(problem).values()
-        sigmas = [sigma / _squared_norm(term) for term in problem.terms]
+        terms = _dual_terms(problem)
+        sigmas = [sigma / _squared_norm(term) for term in terms]
 
         duals = tuple(
             term.prior.proxdual(u + s * forward(term.operator, state.ahead), s)
-            for term, u, s in zip(problem.terms, state.duals, sigmas, strict=True)
+            for term, u, s in zip(terms, state.duals, sigmas, strict=True)
         )
-        pull = sum(backward(term.operator, u) for term, u in zip(problem.terms, duals, strict=True))
+        pull = sum(backward(term.operator, u) for term, u in zip(terms, duals, strict=True))
         if _has_prox(problem):
             x = problem.data.prox(state.x - tau * (pull + sum(h.grad(state.x) for h in problem.smooth)), tau)
         else:
             x = state.x - tau * (pull + problem.gradient(state.x))
+            if (primal := _primal_term(problem)) is not None:
+                x = primal.prior.prox(x, tau)
 
         change = squared_norm(x, state.x)
         change += sum(tau / s * squared_norm(u, old) for s, u, old in zip(sigmas, duals, state.duals, strict=True))
         return ChambollePockState(x, 2 * x - state.x, duals, residual=problem.relative(change, x))
+
+
+def _primal_term(problem: Problem) -> Term | None:
+    """Return the term whose prox stands in for that of the data term, if one is needed and there is one."""
+    return None if _has_prox(problem) else next((term for term in problem.terms if term.operator is None), None)
+
+
+def _dual_terms(problem: Problem) -> list[Term]:
+    primal = _primal_term(problem)
+    return [term for term in problem.terms if term is not primal]
 
 
 def _has_prox(problem: Problem) -> bool:

@@ -49,6 +49,7 @@ class CoordinateDescent(Solver[State]):
         return {f"row {i}": 1 / (float(curvature) or 1.0) for i, curvature in enumerate(problem.data.gram.diagonal())}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> State:
+        self.check(problem)
         return State(problem.unknown(signal))
 
     def step(self, problem: Problem, state: State) -> State:

@@ -33,6 +33,8 @@ class LeastSquares:
     def __init__(self, gram: np.ndarray, correlation: np.ndarray, energy: float = 0.0) -> None:
         self.gram = np.asarray(gram, dtype=float)
         self.correlation = np.ascontiguousarray(as_float(correlation))
+        if self.gram.shape != (len(self.correlation),) * 2:
+            raise ValueError("LeastSquares takes A.T @ A and A.T @ Y; to give Y and A, use LeastSquares.of(Y, A)")
         self.energy = energy
         self._inverses: dict[float, np.ndarray] = {}
 

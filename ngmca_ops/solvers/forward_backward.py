@@ -53,6 +53,7 @@ class ForwardBackward(Solver[ForwardBackwardState]):
         return {"gamma": self.step_size or 1 / problem.lipschitz}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ForwardBackwardState:
+        self.check(problem)
         x = problem.unknown(signal)
         return ForwardBackwardState(x, ahead=x, t=1.0)
 

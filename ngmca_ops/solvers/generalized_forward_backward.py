@@ -58,6 +58,7 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
         return {"gamma": self.step_size or boldness / problem.lipschitz, "mu": self.relaxation}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> GeneralizedForwardBackwardState:
+        self.check(problem)
         x = problem.unknown(signal)
         return GeneralizedForwardBackwardState(x, z=(x,) * len(problem.terms))
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from ..operators import Operator
 from ..operators.bands import coarse_mask
-from ..priors import Calibration, Prior, as_prior
+from ..priors import Calibration, Prior, Shrinkage, as_prior
 from .operators import _require
 
 _STEPS = (0.1, 1.0, 7.0)
@@ -150,8 +150,10 @@ def _check_against_minimiser(
 def _check_identities(g: Prior, x: np.ndarray, p: np.ndarray, tau: float, rng: np.random.Generator, tol: float) -> None:
     """What holds for the prox of any function, convex or not, and needs no value."""
     error = _gap(_prox(g, p + 0.3 * (x - p), 0.3 * tau), p, x)
+    # A non-convex rule such as the garrote is the prox of another function at each threshold, which solvers tolerate.
+    rule_only = not g.convex and not _has_value(g, p) and any(isinstance(leaf, Shrinkage) for leaf, _ in g._leaves())
     _require(
-        error <= 10 * tol,
+        rule_only or error <= 10 * tol,
         f"the prox at tau = {tau:g} and at {0.3 * tau:g} are not those of one function: with p = prox(x, tau), "
         f"prox(p + 0.3 (x - p), 0.3 tau) is off p by {error:.1e}, relative. Check the use of tau; "
         "and one prox after another is not the prox of their sum",
@@ -229,7 +231,7 @@ class _MadeUpCalibration(Calibration):
         self.estimate, self.signal_ndim = estimate, estimate.ndim - 1
         self.is_coarse = np.zeros((), dtype=bool)
 
-    def through(self, transform: Operator) -> Calibration:
+    def through(self, transform: Operator, synthesis: bool = False) -> Calibration:
         seen = _MadeUpCalibration(transform.apply(self.estimate))
         seen.signal_ndim, seen._reweighting = self.signal_ndim, self._reweighting
         seen.is_coarse = coarse_mask(transform.bands)

@@ -123,6 +123,13 @@ def test_resuming_takes_the_rank_and_the_prior_from_the_fit(ngmca, calls):
     assert_array_equal(calls[1]["start"].S, ng.load("first.npz").S)
 
 
+def test_resuming_warns_that_a_prior_of_ones_own_is_not_kept(ngmca, mixture):
+    ng.separate(mixture.Y, 2, ng.NonNegative() + ng.L1()).save("own.npz")
+    ng.separate(mixture.Y, 2).save("default.npz")
+    assert "a prior of its own" in ngmca("separate data.csv --resume own.npz")[2]
+    assert "a prior of its own" not in ngmca("separate data.csv --resume default.npz")[2]
+
+
 def test_only_an_interrupted_fit_may_be_replaced_by_its_continuation(ngmca, mixture):
     fit = ng.separate(mixture.Y, 2, "direct")
     fit.save("fit.npz")

@@ -50,6 +50,7 @@ def test_weights_follow_the_formula(name, pooled, synthesis):
 
     shape, atoms = (2, *W.dimsd), np.linalg.norm(dense, axis=1)
     threshold = 2 * SIGMA * np.outer(np.linalg.norm(A, axis=0), atoms).reshape(shape)
+    threshold /= 1 if synthesis else np.linalg.norm(dense, 2) ** 2
     noise = SIGMA * np.outer(np.linalg.norm(np.linalg.pinv(A), axis=1), atoms).reshape(shape)
     pilot = (np.linalg.pinv(A) @ Y.reshape(6, -1) @ dense.T).reshape(shape)
     energy = neighbourhood_mean((pilot / (3 * noise)) ** 2, len(W.dims) if pooled else 0)
