@@ -52,7 +52,7 @@ _TABLE = {
     # Without a transform the bias of the l1 norm is strong, and a good start gets worse the longer it is refined.
     "direct": _Variant(lambda p: NonNegative() + L1(), 1, _FISTA, quick_iterations=10),
     "orthonormal": _Variant(lambda p: NonNegative() + Synthesis(p.R.H, p.l1), 1, _GFB),
-    "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB),
+    "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB, quick_iterations=24),
     "analysis": _Variant(lambda p: NonNegative() + p.l1 @ p.W, 2, _PRIMAL_DUAL),
     "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA, quick_iterations=32),
     "reweighted-synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.reweighted_l1), 2, _GFB),
