@@ -29,6 +29,7 @@ CASES = {
     "broad bands": (lambda seed: datasets.mix(datasets.broad_spectra(4, 400, seed), 20, 30, seed), 21),
     "unordered columns": (table_of_counts, 30),
     "photographs": (lambda seed: datasets.image_mixture(snr_db=20, seed=seed), 24),
+    "noisy photographs": (lambda seed: datasets.image_mixture(snr_db=10, seed=seed + 2), 18),
     "scene": (lambda seed: datasets.hyperspectral_scene(seed=seed), 34),
 }
 

@@ -17,7 +17,7 @@ from .pure_samples import pure_directions
 class AutomaticStart(Start):
     """Takes the first of three starts that the data bear out, and notes which in ``fit.settings``.
 
-    1. :class:`IndependentDetails`, if the sources are seldom zero, and if it finds non-negative factors although
+    1. :class:`IndependentDetails`, if the sources are not mostly zero, and if it finds non-negative factors although
        nothing in it asks for them.
     2. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
        to within that error.
@@ -31,10 +31,10 @@ class AutomaticStart(Start):
         pure = pure_directions(cloud)
         facets = facet_directions(cloud, pure)
 
-        if cloud.share_of_zeros(facets) < 0.4 and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
+        if not cloud.mostly_zero(facets) and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
             independent = independent_directions(cloud, pure)
             if _is_non_negative(cloud, independent):
-                model.choices["start"], model.settled = "independent details: the sources are seldom zero", True
+                model.choices["start"], model.settled = "independent details: the sources are dense", True
                 return cloud.mixing(independent)
         if is_model_error(model.subspace, model.rank) and _misfit(cloud, pure) < model.subspace.strengths[model.rank]:
             model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
@@ -47,9 +47,7 @@ def _is_non_negative(cloud: Cloud, directions: np.ndarray) -> bool:
     def negative_share(rows: np.ndarray, slack: float) -> float:
         return np.max(np.linalg.norm(np.minimum(rows + slack, 0), axis=1) / np.linalg.norm(rows, axis=1))
 
-    return (
-        negative_share((cloud.basis @ directions).T, 0) < 0.05 and negative_share(cloud.sources(directions), 2) < 0.02
-    )
+    return negative_share((cloud.basis @ directions).T, 0) < 0.1 and negative_share(cloud.sources(directions), 2) < 0.02
 
 
 def _misfit(cloud: Cloud, directions: np.ndarray) -> float:

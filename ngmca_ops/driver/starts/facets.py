@@ -33,7 +33,7 @@ def facet_directions(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
 def polish_on_details(cloud: Cloud, directions: np.ndarray) -> np.ndarray:
     points = _informative(cloud.points / cloud.point_sigma, _MOST_POINTS)
     # Sources that fill the domain often share their edges, as abundances that add up to one must.
-    apart = cloud.continuous and cloud.share_of_zeros(directions) > 0.7
+    apart = cloud.continuous and cloud.mostly_zero(directions)
     details = _informative(cloud.details / cloud.sigma, _MOST_POINTS) if apart else points[:, :0]
     return _fit_faces(directions, points, details, np.full(12, 2.0))
 
