@@ -13,7 +13,7 @@ from sklearn.decomposition import NMF
 from ngmca_ops import datasets
 from ngmca_ops.metrics import sdr
 
-logging.getLogger("pymcr").setLevel(logging.CRITICAL)
+logging.disable(logging.INFO)  # pyMCR reports each fit
 
 
 def broad_bands(seed):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..operators.threads import resting_blas
 from ..priors import Prior
 from .factor import source_term
 from .model import Model
@@ -29,7 +30,8 @@ def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors
         A, S = start.A, start.S
     else:
         model.choices["start"] = getattr(start, "__name__", None) or repr(start)
-        A, S = _guess(model, start), None
+        with resting_blas(model.rank * model.data.samples):
+            A, S = _guess(model, start), None
     model.values["A"] = np.array(A.T, dtype=float, order="C")
     model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
     priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}

@@ -5,8 +5,9 @@ Numba's own ``parallel=True`` is not used: depending on its backend, it aborts i
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from numbers import Integral
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_limits
 _WORK_PER_THREAD = 200_000  # array elements; with fewer, waking a thread takes longer than it saves
 
 _limit: int | None = None
+_blas_resting = threading.Lock()
 _this_thread = threading.local()
 _pool: ThreadPoolExecutor
 
@@ -73,6 +75,19 @@ class limit_threads:
         global _limit
         _limit = self._former
         self._blas.restore_original_limits()
+
+
+@contextmanager
+def resting_blas(work: int) -> Iterator[None]:
+    """Keep BLAS on one thread ahead of a job of size `work`: its idle threads would spin, and slow the kernels' own."""
+    if threads_for(work) == 1 or not _blas_resting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        _blas_resting.release()
 
 
 def threads_for(work: int) -> int:

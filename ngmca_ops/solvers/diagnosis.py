@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..operators import Operator
+from ..operators import Operator, UndecimatedWavelet
 from ..operators._optional import forward
 from ..priors import Penalty
 from .problem import Problem
@@ -19,7 +19,7 @@ def find_fault(problem: Problem) -> str | None:
     rng = np.random.default_rng(0)
     operators = [problem.dictionary, *(term.transform for term in problem.terms)]
     for operator in filter(None, operators):
-        if fault := _operator_fault(operator, rng):
+        if not _is_our_wavelet(operator) and (fault := _operator_fault(operator, rng)):
             return f"the operator {operator!r} {fault}"
     x = problem.unknown(problem.data.minimiser())
     for term in problem.terms:
@@ -50,6 +50,11 @@ def find_culprit(problem: Problem) -> str:
     with np.errstate(all="ignore"):
         fault = find_fault(problem)
     return fault or f"a step size is too large, or a prox in {problem.prior} is wrong (check_prior tests it)"
+
+
+def _is_our_wavelet(operator: Operator) -> bool:
+    """Whether a trial can be spared. On large images it would take a noticeable part of the fit."""
+    return type(operator) is UndecimatedWavelet
 
 
 def _operator_fault(operator: Operator, rng: np.random.Generator) -> str | None:

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
 from ngmca_ops.operators import Convolution, OrthonormalWavelet, Starlet, UndecimatedWavelet, limit_threads
-from ngmca_ops.operators.threads import in_parallel, thread_count
+from ngmca_ops.operators.threads import in_parallel, resting_blas, thread_count
 
 LARGE = 10**8
 
@@ -101,3 +101,16 @@ def test_a_forked_child_gets_working_threads():
         child.start()
         child.join()
     assert child.exitcode == 0
+
+
+def test_blas_rests_only_ahead_of_a_large_job():
+    def blas():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with limit_threads(2):
+        before = blas()
+        with resting_blas(1000):
+            assert blas() == before
+        with resting_blas(LARGE), resting_blas(LARGE):
+            assert blas() == {1}
+        assert blas() == before
