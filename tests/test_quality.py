@@ -75,8 +75,9 @@ def test_the_result_shows_what_was_chosen(name, start, domain):
     assert settings["start"].startswith(start) and domain in settings["domain"]
 
 
-def test_pure_samples_are_kept_when_the_model_errs():
-    scene = datasets.hyperspectral_scene(3, snr_db=50, seed=0)
+@pytest.mark.parametrize("seed", range(6))
+def test_pure_samples_are_kept_when_the_model_errs(seed):
+    scene = datasets.hyperspectral_scene(3, snr_db=50, seed=seed)
     # Light that bounces between two materials adds the product of their spectra.
     pairs = [(0, 1), (0, 2), (1, 2)]
     bounced = sum(np.multiply.outer(scene.A[:, i] * scene.A[:, j], scene.S[i] * scene.S[j]) for i, j in pairs)

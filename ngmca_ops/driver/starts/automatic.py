@@ -17,10 +17,10 @@ from .pure_samples import pure_directions
 class AutomaticStart(Start):
     """Takes the first of three starts that the data bear out, and notes which in ``fit.settings``.
 
-    1. :class:`IndependentDetails`, if the sources are not mostly zero, and if it finds non-negative factors although
-       nothing in it asks for them.
-    2. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
+    1. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
        to within that error.
+    2. :class:`IndependentDetails`, if the sources are not mostly zero, and if it finds non-negative factors although
+       nothing in it asks for them.
     3. :class:`Facets` otherwise.
 
     The first two also set ``model.settled``: alternating updates would move such an A away, not improve it.
@@ -29,16 +29,16 @@ class AutomaticStart(Start):
     def __call__(self, model: Model) -> np.ndarray:
         cloud = Cloud(model)
         pure = pure_directions(cloud)
-        facets = facet_directions(cloud, pure)
+        if is_model_error(model.subspace, model.rank) and _misfit(cloud, pure) < model.subspace.strengths[model.rank]:
+            model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
+            return cloud.mixing(pure)
 
+        facets = facet_directions(cloud, pure)
         if not cloud.mostly_zero(facets) and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
             independent = independent_directions(cloud, pure)
             if _is_non_negative(cloud, independent):
                 model.choices["start"], model.settled = "independent details: the sources are dense", True
                 return cloud.mixing(independent)
-        if is_model_error(model.subspace, model.rank) and _misfit(cloud, pure) < model.subspace.strengths[model.rank]:
-            model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
-            return cloud.mixing(pure)
         model.choices["start"] = "facets: fitted where each source is absent"
         return cloud.mixing(polish_on_details(cloud, facets))
 
