@@ -19,7 +19,7 @@ class AutomaticStart(Start):
 
     1. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
        to within that error.
-    2. :class:`IndependentDetails`, if the sources are not mostly zero, and if it finds non-negative factors although
+    2. :class:`IndependentDetails`, if it finds sources that are seldom zero, and non-negative factors although
        nothing in it asks for them.
     3. :class:`Facets` otherwise.
 
@@ -34,9 +34,10 @@ class AutomaticStart(Start):
             return cloud.mixing(pure)
 
         facets = facet_directions(cloud, pure)
+        # The facets touch the data, so they overstate the zeros. They only spare a search that would be in vain.
         if not cloud.mostly_zero(facets) and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
             independent = independent_directions(cloud, pure)
-            if _is_non_negative(cloud, independent):
+            if _is_non_negative(cloud, independent) and cloud.share_of_zeros(independent) < 0.35:
                 model.choices["start"], model.settled = "independent details: the sources are dense", True
                 return cloud.mixing(independent)
         model.choices["start"] = "facets: fitted where each source is absent"

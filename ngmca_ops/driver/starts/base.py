@@ -61,10 +61,13 @@ class Cloud:
         """Return a sample of the sources that ``directions`` unmix, in units of their noise."""
         return unit_noise_rows(directions, self.point_sigma) @ thinned(self.points, 20_000)
 
-    def mostly_zero(self, directions: np.ndarray) -> bool:
-        """Whether those sources are mostly within the noise, or negligible beside their peak."""
+    def share_of_zeros(self, directions: np.ndarray) -> float:
+        """Return how often those sources are within the noise, or negligible beside their peak."""
         sources = self.sources(directions)
-        return bool(np.mean(sources < np.maximum(2, 0.02 * sources.max(axis=1, keepdims=True))) > 0.7)
+        return float(np.mean(sources < np.maximum(2, 0.02 * sources.max(axis=1, keepdims=True))))
+
+    def mostly_zero(self, directions: np.ndarray) -> bool:
+        return self.share_of_zeros(directions) > 0.7
 
     def mixing(self, directions: np.ndarray) -> np.ndarray:
         """Return the A whose columns have these coordinates, with random columns for the sources beyond them."""
