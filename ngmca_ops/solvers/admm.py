@@ -62,7 +62,7 @@ class ADMM(Solver[ADMMState]):
     def objection(self, problem: Problem) -> str | None:
         if problem.smooth or not problem.data.uniform:
             return "its exact solve has no room for smooth priors or for weights on the data"
-        if problem.dictionary is not None and not problem.dictionary.cogram_scale:
+        if not _dictionary_gain(problem):
             return f"the dictionary {problem.dictionary!r} is not known to have D D^T = c I"
         for term in problem.terms:
             transform = term.transform if _on_signal(problem, term.dictionary) else term.operator
@@ -94,7 +94,7 @@ class ADMM(Solver[ADMMState]):
             if _on_signal(problem, term.dictionary):
                 pull, K, point, unit = on_signal, term.transform, state.signal, 1.0
             else:
-                pull, K, point, unit = on_coefficients, term.operator, state.x, _gain(problem.dictionary, adjoint=True)
+                pull, K, point, unit = on_coefficients, term.operator, state.x, _dictionary_gain(problem)
             if K is None:
                 entrywise(np.positive, point, out=z)  # a copy, shared between threads
             else:
@@ -147,7 +147,7 @@ def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _
         x = mix(data.inverse(shift), target)
         return x, x
     # x is the point that its own terms pull it to, plus the least correction that gives the best signal.
-    scale, anchor = D.cogram_scale or 1.0, on_coefficients.total
+    scale, anchor = _dictionary_gain(problem), on_coefficients.total
     if on_coefficients.count != 1:
         anchor /= on_coefficients.count
     anchored, stiffness = D.apply(anchor), rho * on_coefficients.count
@@ -161,6 +161,11 @@ def _on_signal(problem: Problem, dictionary: Operator | None) -> bool:
     return dictionary is problem.dictionary
 
 
-def _gain(operator: Operator | None, adjoint: bool = False) -> float:
-    """Return the c of ``K^T K = c I``, or of ``K K^T = c I``, and 0 if there is none."""
-    return 1.0 if operator is None else (operator.cogram_scale if adjoint else operator.gram_scale) or 0.0
+def _gain(transform: Operator | None) -> float:
+    """Return the c of ``K^T K = c I``, or 0 if there is none."""
+    return 1.0 if transform is None else transform.gram_scale or 0.0
+
+
+def _dictionary_gain(problem: Problem) -> float:
+    """Return the c of ``D D^T = c I``, or 0 if there is none."""
+    return 1.0 if problem.dictionary is None else problem.dictionary.cogram_scale or 0.0
