@@ -43,6 +43,7 @@ sphinx_gallery_conf = {
 
 #: The reference shares out the top-level names by the layer that defines them, and gives each submodule a page.
 LAYERS = {"operators": "Operators", "priors": "Priors", "solvers": "Solvers", "driver": "Driver"}
+LAYERS |= {"losses": "Losses", "starts": "Starts"}
 MODULES = ngmca_ops._SUBMODULES
 
 

@@ -1,12 +1,16 @@
 """The names that ``ngmca_ops`` offers. The package loads this module on first use."""
 
-from ._memory import limit_memory
-from .api import estimate_rank, separate
+from .api.inversion import explain, invert
+from .api.separation import estimate_rank, separate
 from .driver import *
-from .inversion import explain, invert
 from .io import read
-from .io._saved_fit import load
+from .io.saved_fit import load
+from .losses import *
+from .noise.rank import RankEstimate
 from .operators import *
 from .priors import *
+from .recipes.variants import VARIANTS, variant
+from .results.fit import Fit
 from .solvers import *
-from .variants import VARIANTS, variant
+from .starts import *
+from .support.memory import limit_memory

@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.optimize import nnls
 
-from ._extras import missing_extra
-from .api import separate
-from .inversion import invert
+from .api.inversion import invert
+from .api.separation import separate
+from .support.extras import missing_extra
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin

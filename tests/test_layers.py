@@ -11,7 +11,7 @@ FILES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path i
 TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in FILES.items()}
 
 #: ``Fit.plot`` and ``Fit.save``, which import when they are called.
-EXCEPTIONS = {("ngmca_ops.driver.result", "plot"), ("ngmca_ops.driver.result", "io")}
+EXCEPTIONS = {("ngmca_ops.results.fit", "plot"), ("ngmca_ops.results.fit", "io")}
 
 
 def documented_parts():
@@ -52,3 +52,11 @@ def test_no_name_is_imported_through_a_module_that_only_uses_it():
         for source, name, _ in imports(module):
             if source in TREES and source != "ngmca_ops._public":  # it, like a package, is there to pass names on
                 assert name not in [own for _, own, _ in imports(source)], f"{module} takes {name} from {source}"
+
+
+def test_no_part_imports_the_private_names_of_another():
+    for module in TREES:
+        for source, name, _ in imports(module):
+            part, *inside = f"{source}.{name}".split(".")[1:]
+            if part not in (module.split(".")[1], "_kernels"):
+                assert not any(word.startswith("_") for word in inside), f"{module} takes {name} from {source}"

@@ -9,7 +9,7 @@ import pytest
 
 import ngmca_ops as ng
 
-ENTRY_POINTS = "VARIANTS estimate_rank explain invert limit_memory load read separate variant"
+ENTRY_POINTS = "Fit RankEstimate VARIANTS estimate_rank explain invert limit_memory load read separate variant"
 LAYERS = {
     "operators": """
         Bands Convolution DCT FiniteDifference FunctionOperator Identity Operator OrthonormalWavelet Stack Starlet
@@ -21,13 +21,12 @@ LAYERS = {
         SquaredDifferences SquaredL1 SumToOne Synthesis TotalVariation Unimodal as_prior
     """,
     "solvers": """
-        ADMM ChambollePock CoordinateDescent DivergenceError ForwardBackward GeneralizedForwardBackward LeastSquares
+        ADMM ChambollePock CoordinateDescent DivergenceError ForwardBackward GeneralizedForwardBackward
         Problem Solver SolverChoice State choose_solver
     """,
-    "driver": """
-        AdditiveBlock AutomaticStart Block Facets Fit History IndependentDetails Model Phase PureSamples RandomStart
-        RankEstimate Start linear_schedule
-    """,
+    "losses": "LeastSquares",
+    "driver": "AdditiveBlock Block History Model Phase linear_schedule",
+    "starts": "AutomaticStart Facets IndependentDetails PureSamples RandomStart Start",
 }
 SUBMODULES = {
     "baselines": "BY_NAME als multiplicative smooth_nmf sparse_hals",

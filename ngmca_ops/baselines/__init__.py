@@ -16,11 +16,11 @@ They share these keyword arguments:
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
-from ..driver import Fit
+from ..results.fit import Fit
 from ._als import als
 from ._multiplicative import multiplicative
 from ._smooth_nmf import smooth_nmf
-from ._sparse_hals import sparse_hals
+from .hals import sparse_hals
 
 #: Each baseline under the name that stands for it in ``separate`` and in a study.
 BY_NAME: Mapping[str, Callable[..., Fit]] = MappingProxyType(

@@ -6,8 +6,8 @@ from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..driver import Fit
-from ..solvers import LeastSquares
+from ..losses import LeastSquares
+from ..results.fit import Fit
 from ._alternation import Options, Rule, alternate
 
 

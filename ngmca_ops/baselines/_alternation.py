@@ -8,17 +8,19 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
-from .. import _arguments, _outcome
-from .._observations import check_observations
-from ..driver import Fit, Model, Phase, RandomStart
+from ..checks import arguments, outcome
+from ..checks.observations import check_observations
+from ..driver import Model, Phase
 from ..driver.blocks import PriorBlock
 from ..driver.factor import source_term
-from ..driver.first_factors import place_start
 from ..driver.loop import run
-from ..driver.preparation import prepare, stated_precision
 from ..driver.schedule import as_schedule
+from ..losses import LeastSquares
 from ..priors import NonNegative
-from ..solvers import LeastSquares
+from ..recipes.preparation import prepare, stated_precision
+from ..results.fit import Fit
+from ..starts import RandomStart
+from ..starts.first_factors import place_start
 
 
 class Options(TypedDict, total=False):
@@ -65,12 +67,12 @@ def alternate(method: str, Y: Any, rank: Any, sources: Rule, mixing: Rule, **giv
     options = _DEFAULTS | given
     schedule = as_schedule(Phase(options["iterations"], tol=options["tol"]))
     observed = check_observations(Y, options["weights"], options["missing"])
-    _arguments.check_callback(options["callback"])
-    rng = _arguments.check_seed(options["seed"])
-    rank = _arguments.check_rank(rank, observed, NonNegative())
-    start = _arguments.check_start(options["start"], observed.data, rank) or RandomStart()
+    arguments.check_callback(options["callback"])
+    rng = arguments.check_seed(options["seed"])
+    rank = arguments.check_rank(rank, observed, NonNegative())
+    start = arguments.check_start(options["start"], observed.data, rank) or RandomStart()
     if observed.is_zero():
-        return _outcome.fit_of_nothing(observed, rank, like=Y)
+        return outcome.fit_of_nothing(observed, rank, like=Y)
 
     model, blocks = prepare(observed.data, observed.weights, rank, None, [], rng, NonNegative())
     # The published methods fit plain least squares: no weighting by the estimated noise, and all of Y.
@@ -80,6 +82,6 @@ def alternate(method: str, Y: Any, rank: Any, sources: Rule, mixing: Rule, **giv
     place_start(model, start, {"S": NonNegative(), "A": NonNegative()})
     history, reason = run(model, [sources, mixing, *blocks], schedule, options["callback"], options["progress"])
 
-    _outcome.warn_if_interrupted(reason, model.iteration)
-    settings = {"method": method, **model.blocks["S"].settings(), "seed": _outcome.describe_seed(options["seed"])}
-    return _outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=options["start"])
+    outcome.warn_if_interrupted(reason, model.iteration)
+    settings = {"method": method, **model.blocks["S"].settings(), "seed": outcome.describe_seed(options["seed"])}
+    return outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=options["start"])

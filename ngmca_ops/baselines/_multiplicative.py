@@ -6,9 +6,10 @@ from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..driver import Fit, Model
-from ..operators._dense import mix
-from ..solvers import LeastSquares
+from .._kernels.dense import mix
+from ..driver import Model
+from ..losses import LeastSquares
+from ..results.fit import Fit
 from ._alternation import Options, Rule, alternate
 
 # No product can move a zero, so entries stay above these fractions of the largest one.

@@ -6,8 +6,9 @@ from typing import Any, Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..driver import Fit, Model
-from ..solvers import LeastSquares
+from ..driver import Model
+from ..losses import LeastSquares
+from ..results.fit import Fit
 from ._alternation import Options, alternate
 from ._multiplicative import Multiplicative
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..api import separate
+from ..api.separation import separate
 from ..datasets import image_mixture, nmr_mixture
 from ..metrics import evaluate
 from ._console import say

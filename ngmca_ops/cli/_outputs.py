@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..driver import Fit
 from ..io import write_csv
-from ..io._atomic import atomic_write, check_writable
-from ..plot._figure import pyplot
+from ..plot.figure import pyplot
+from ..results.fit import Fit
+from ..support.atomic import atomic_write, check_writable
 from ._console import complain, describe, say
 
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")

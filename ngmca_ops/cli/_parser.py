@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._memory import limit_memory
+from ..support.memory import limit_memory
 from ._console import MISUSED, complain
 
 # A copy of ngmca_ops.VARIANTS, which a test keeps equal.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._memory import memory_limit
 from ..io import Measurements, read
+from ..support.memory import memory_limit
 from ._console import say, with_flags
 from ._parser import READER_OPTIONS
 

@@ -4,14 +4,14 @@ import shlex
 from argparse import Namespace
 from contextlib import ExitStack
 
-from .._memory import limit_memory
-from .._warnings import warn
-from ..api import estimate_rank, separate
-from ..driver import Fit
+from ..api.separation import estimate_rank, separate
 from ..io import Measurements
-from ..io._atomic import check_writable
-from ..io._saved_fit import load
+from ..io.saved_fit import load
 from ..operators import limit_threads
+from ..results.fit import Fit
+from ..support.atomic import check_writable
+from ..support.memory import limit_memory
+from ..support.warnings import warn
 from . import _outputs
 from ._console import FAILED, INTERRUPTED, say
 from ._reading import read_data, read_weights

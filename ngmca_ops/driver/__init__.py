@@ -1,25 +1,8 @@
-"""The driver: a block-coordinate loop, with its blocks, starts, schedules, noise estimates and result."""
+"""The driver: a block-coordinate loop, with its blocks and schedules."""
 
 from .blocks import AdditiveBlock, Block
+from .history import History
 from .model import Model
-from .rank import RankEstimate
-from .result import Fit, History
 from .schedule import Phase, linear_schedule
-from .starts import AutomaticStart, Facets, IndependentDetails, PureSamples, RandomStart, Start
 
-__all__ = [
-    "AdditiveBlock",
-    "AutomaticStart",
-    "Block",
-    "Facets",
-    "Fit",
-    "History",
-    "IndependentDetails",
-    "Model",
-    "Phase",
-    "PureSamples",
-    "RandomStart",
-    "RankEstimate",
-    "Start",
-    "linear_schedule",
-]
+__all__ = ["AdditiveBlock", "Block", "History", "Model", "Phase", "linear_schedule"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators._dense import scale_rows
+from .._kernels.dense import scale_rows
 from ..priors import Prior, as_prior
 from ..solvers import DivergenceError
 from .calibration import AdditiveCalibration, ThresholdRecord

@@ -7,13 +7,13 @@ from abc import abstractmethod
 
 import numpy as np
 
+from ..losses import LeastSquares
+from ..noise.levels import Noise, band_mad, spread_over_bands
 from ..operators import Operator
-from ..operators._optional import chain
 from ..operators.bands import coarse_mask
+from ..operators.optional import chain
 from ..priors import Calibration
-from ..solvers import LeastSquares
 from .model import Model
-from .noise import Noise, band_mad, spread_over_bands
 from .schedule import Phase
 
 

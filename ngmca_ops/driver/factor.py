@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.dense import inner_products, mix
+from ..losses import LeastSquares
 from ..operators import Operator
-from ..operators._dense import inner_products, mix
 from ..operators.bands import coarse_mask
 from ..priors import NonNegative, NormBall, Penalty, Prior
-from ..solvers import LeastSquares, Problem, Solver, State, choose_solver
+from ..solvers import Problem, Solver, State, choose_solver
 from ..solvers.diagnosis import find_fault
 from .blocks import PriorBlock
 from .calibration import FactorCalibration

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..solvers import DivergenceError
+from ..support.progress import progress_bar
 from .blocks import Block
 from .extrapolation import Extrapolation
+from .history import History
 from .model import Model
-from .progress import progress_bar
 from .recorder import Recorder
 from .restart import restart_dead_sources
-from .result import History
 from .schedule import Phase
 
 Callback = Callable[[Model], Any]

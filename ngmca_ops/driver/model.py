@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..operators._dense import inner_products, mix, row_norms, scale_rows
-from .data import ArrayData, Data
-from .noise import Noise
+from .._kernels.dense import inner_products, mix, row_norms, scale_rows
+from ..data.base import ArrayData, Data
+from ..data.subspace import Subspace
+from ..noise.levels import Noise
 from .schedule import Phase
-from .subspace import Subspace
 
 
 @dataclass(repr=False)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..noise.levels import ResidualNoise
 from .blocks import Block
 from .model import Model
-from .noise import ResidualNoise
 from .weights import Weighting
 
 

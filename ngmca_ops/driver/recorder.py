@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..operators._dense import row_norms, squared_norms
+from .._kernels.dense import row_norms, squared_norms
+from .history import History
 from .model import Model
-from .result import History
 
 
 class Recorder:

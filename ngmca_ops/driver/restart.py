@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..operators._dense import row_norms
+from .._kernels.dense import row_norms
 from .model import Model
 
 _CANDIDATES = 64

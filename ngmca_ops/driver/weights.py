@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..operators._dense import scale_rows
+from .._kernels.dense import scale_rows
 from .blocks import Block
 from .model import Model
 

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from .._extras import missing_extra
+from ..support.extras import missing_extra
 
 if _absent := [name for name in ("joblib", "cloudpickle", "pandas", "matplotlib") if find_spec(name) is None]:
     raise ImportError(missing_extra("a study", "studies", *_absent))

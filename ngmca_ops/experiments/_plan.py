@@ -12,7 +12,7 @@ from pyproximal import ProxOperator
 
 from ..baselines import BY_NAME
 from ..priors import Prior
-from ..variants import VARIANTS
+from ..recipes.variants import VARIANTS
 from ._record import FIELDS, Setting, plain
 
 

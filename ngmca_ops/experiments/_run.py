@@ -15,11 +15,11 @@ from typing import Any
 from pyproximal import ProxOperator
 from threadpoolctl import threadpool_limits
 
-from ..api import separate
+from ..api.separation import separate
 from ..datasets import Mixture
-from ..driver import Fit
 from ..metrics import evaluate
 from ..operators import limit_threads
+from ..results.fit import Fit
 from ._record import Record
 
 _METHOD_SEED_OFFSET = 1_000_000

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._memory import require_memory
+from ..support.memory import require_memory
 from ._axes import names_an_axis
 from ._errors import ReadError, option
 from ._layout import arrange

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from .._memory import require_memory
+from ..support.memory import require_memory
 from ._errors import ReadError, option
 
 _MEMORY_PER_BYTE = 20  # each cell becomes a Python string before it becomes a number

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from .._extras import missing_extra
+from ..support.extras import missing_extra
 
 
 class ReadError(ValueError):

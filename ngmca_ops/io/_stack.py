@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._memory import require_memory
+from ..support.memory import require_memory
 from ._errors import ReadError
 from ._measurements import Measurements
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._atomic import atomic_write
+from ..support.atomic import atomic_write
 from ._labels import protect
 
 

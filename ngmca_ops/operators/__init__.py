@@ -1,5 +1,6 @@
 """Linear operators: transforms and dictionaries, their algebra, and their norms."""
 
+from .._kernels.threads import limit_threads
 from .bands import Bands
 from .base import Operator
 from .convolution import Convolution
@@ -10,7 +11,6 @@ from .lineshapes import gaussian_kernel, laplacian_kernel, lorentzian_kernel
 from .orthonormal import OrthonormalWavelet
 from .stacking import Stack, Union
 from .starlet import Starlet
-from .threads import limit_threads
 from .undecimated import UndecimatedWavelet
 
 __all__ = [

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 import pywt
 
-from ._arguments import Array
-from ._filters import Entries, Filter, Tables, extension_filter, outside, tabulate, transposes
+from .._kernels.filters import Entries, Filter, Tables, extension_filter, outside, tabulate, transposes
+from ..support.shapes import Array
 from ._interval import edge_rows
 
 

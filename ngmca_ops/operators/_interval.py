@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import polar
 
-from ._arguments import Array
-from ._filters import Entries, extended
+from .._kernels.filters import Entries, extended
+from ..support.shapes import Array
 
 
 def edge_rows(

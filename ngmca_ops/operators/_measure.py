@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from ._arguments import Array
+from ..support.shapes import Array
 
 if TYPE_CHECKING:
     from .base import Operator

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ._arguments import Array
+from ..support.shapes import Array
 from ._printing import Notation
 from .base import Operator
 from .elementary import Identity

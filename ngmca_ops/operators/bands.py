@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._arguments import Array, Shape
+from ..support.shapes import Array, Shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ import pylops
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
+from .._kernels.aligned import empty_aligned
+from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
 from . import _measure
-from ._aligned import empty_aligned
-from ._arguments import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
 from ._printing import Notation, describe
 from .bands import Bands, compact
 

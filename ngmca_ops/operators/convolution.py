@@ -4,11 +4,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from . import _kernels
-from ._arguments import FLOAT32, FLOAT64, Array, ShapeLike, as_boundary, as_signal_shape, finite_copy, show_shape
-from ._filters import extended
+from .._kernels import transforms
+from .._kernels.filters import extended
+from .._kernels.threads import in_parallel
+from ..support.shapes import FLOAT32, FLOAT64, Array, ShapeLike, as_signal_shape, show_shape
+from ._arguments import as_boundary, finite_copy
 from .base import Operator
-from .threads import in_parallel
 
 
 class Convolution(Operator):
@@ -55,7 +56,7 @@ class Convolution(Operator):
 
         def job(start: int, stop: int) -> None:
             line = np.empty(len(self._extension[1]), X.dtype)
-            _kernels.correlate(self._taps[X.dtype], *self._extension, images[start:stop], results[start:stop], line)
+            transforms.correlate(self._taps[X.dtype], *self._extension, images[start:stop], results[start:stop], line)
 
         in_parallel(job, len(X), self._work(X))
 
@@ -66,7 +67,9 @@ class Convolution(Operator):
         def job(start: int, stop: int) -> None:
             line = np.empty(len(self._extension[1]), C.dtype)
             padded = np.zeros(len(line) + flipped.shape[1] - 1, C.dtype)
-            _kernels.correlate_adjoint(flipped, *self._extension, images[start:stop], results[start:stop], line, padded)
+            transforms.correlate_adjoint(
+                flipped, *self._extension, images[start:stop], results[start:stop], line, padded
+            )
 
         in_parallel(job, len(C), self._work(C))
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from ._arguments import Array, ShapeLike, as_shape, as_signal_shape, show_shape
+from ..support.shapes import Array, ShapeLike, as_shape, as_signal_shape, show_shape
 from .bands import Bands
 from .base import Operator
 

@@ -9,8 +9,9 @@ import pylops
 import scipy.sparse
 import scipy.sparse.linalg
 
+from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape
 from . import _measure
-from ._arguments import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, finite_copy
+from ._arguments import finite_copy
 from ._printing import Notation
 from .bands import Bands
 from .base import Operator

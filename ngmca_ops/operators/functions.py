@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Array, ShapeLike, as_shape, show_shape
+from ..support.shapes import Array, ShapeLike, as_shape, show_shape
 from .bands import Bands
 from .base import Operator
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._arguments import Array
+from ..support.shapes import Array
 
 
 def laplacian_kernel(width: float, ndim: int = 1) -> Array:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from . import _kernels
-from ._arguments import Array, Shape, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
+from .._kernels import transforms
+from .._kernels.threads import in_parallel
+from ..support.shapes import Array, Shape, ShapeLike, as_signal_shape, show_shape
+from ._arguments import as_boundary, as_levels
 from ._filter_banks import decimated_bank, wavelet_band_names
 from .bands import Bands
 from .base import Operator
-from .threads import in_parallel
 
 
 class OrthonormalWavelet(Operator):
@@ -61,9 +62,9 @@ class OrthonormalWavelet(Operator):
             spare = np.empty(self.shape[1], X.dtype)
             for level in range(self.levels)[:: -1 if adjoint else 1]:
                 height, width = (1, *self._corners[level])[-2:]
-                _kernels.decimated_across(tables[-1], images, level, height, width, spare, adjoint)
+                transforms.decimated_across(tables[-1], images, level, height, width, spare, adjoint)
                 if len(tables) == 2:
-                    _kernels.decimated_down(tables[0], images, level, height, width, spare, adjoint)
+                    transforms.decimated_down(tables[0], images, level, height, width, spare, adjoint)
 
         in_parallel(job, len(X), 4 * X.size)
 

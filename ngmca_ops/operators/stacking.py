@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import Array
+from ..support.shapes import Array
 from ._printing import Notation
 from .algebra import Composite
 from .bands import Bands

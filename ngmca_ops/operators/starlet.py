@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from . import _kernels
-from ._arguments import Array, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
+from .._kernels import transforms
+from .._kernels.filters import extension_filter, tabulate
+from .._kernels.threads import in_parallel
+from ..support.shapes import Array, ShapeLike, as_signal_shape, show_shape
+from ._arguments import as_boundary, as_levels
 from ._filter_banks import wavelet_band_names
-from ._filters import extension_filter, tabulate
 from .bands import Bands
 from .base import Operator
-from .threads import in_parallel
 
 _B3_SPLINE = np.array([1, 4, 6, 4, 1]) / 16
 
@@ -47,7 +48,7 @@ class Starlet(Operator):
 
         def job(start: int, stop: int) -> None:
             line = np.empty(self.dims[-1], X.dtype)
-            _kernels.starlet(down, across, X.ndim == 3, images[start:stop], bands[start:stop], line)
+            transforms.starlet(down, across, X.ndim == 3, images[start:stop], bands[start:stop], line)
 
         in_parallel(job, len(X), X.size + out.size)
 
@@ -57,7 +58,7 @@ class Starlet(Operator):
 
         def job(start: int, stop: int) -> None:
             line, spare = np.empty(self.dims[-1], C.dtype), np.empty(self.shape[1], C.dtype)
-            _kernels.starlet_adjoint(down, across, out.ndim == 3, bands[start:stop], images[start:stop], line, spare)
+            transforms.starlet_adjoint(down, across, out.ndim == 3, bands[start:stop], images[start:stop], line, spare)
 
         in_parallel(job, len(C), C.size + out.size)
 

@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from . import _kernels
-from ._aligned import empty_aligned
-from ._arguments import Array, ShapeLike, as_boundary, as_levels, as_signal_shape, show_shape
+from .._kernels import transforms
+from .._kernels.aligned import empty_aligned
+from .._kernels.filters import Tables
+from .._kernels.threads import in_parallel, threads_for
+from ..support.shapes import Array, ShapeLike, as_signal_shape, show_shape
+from ._arguments import as_boundary, as_levels
 from ._filter_banks import undecimated_bank, wavelet_band_names
-from ._filters import Tables
 from .bands import Bands
 from .base import Operator
-from .threads import in_parallel, threads_for
 
 _STRIP_SAMPLES = 1024  # how much of an image is filtered at a time, to stay in the first-level cache
 
@@ -58,17 +59,19 @@ class UndecimatedWavelet(Operator):
 
     def _apply_into(self, X: Array, out: Array) -> None:
         if X.ndim == 2:
-            self._on_signals(_kernels.undecimated_1d, self._filters[0], X, out)
+            self._on_signals(transforms.undecimated_1d, self._filters[0], X, out)
         else:
             images, bands = X.reshape(len(X), -1), out.reshape(*out.shape[:2], -1)
-            self._on_images(_kernels.undecimated_2d, self._filters, range(self.levels), images, bands)
+            self._on_images(transforms.undecimated_2d, self._filters, range(self.levels), images, bands)
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
         if out.ndim == 2:
-            self._on_signals(_kernels.undecimated_1d_adjoint, self._transposes[0], C, out)
+            self._on_signals(transforms.undecimated_1d_adjoint, self._transposes[0], C, out)
         else:
             bands, images = C.reshape(*C.shape[:2], -1), out.reshape(len(out), -1)
-            self._on_images(_kernels.undecimated_2d_adjoint, self._transposes, range(self.levels)[::-1], bands, images)
+            self._on_images(
+                transforms.undecimated_2d_adjoint, self._transposes, range(self.levels)[::-1], bands, images
+            )
 
     def _on_signals(self, kernel: Callable[..., None], tables: Tables, X: Array, out: Array) -> None:
         def job(start: int, stop: int) -> None:

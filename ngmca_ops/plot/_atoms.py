@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..operators import Convolution, Operator, as_operator
-from ._figure import caption, curve_panels, image_aspect, image_panels
+from .figure import caption, curve_panels, image_aspect, image_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

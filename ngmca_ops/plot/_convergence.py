@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..driver import Fit
-from ._figure import caption, new_figure
+from ..results.fit import Fit
+from .figure import caption, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..datasets import Mixture
-from ..driver import Fit
 from ..metrics import evaluate
-from ._figure import caption, curve_panels, image_aspect, image_panels
+from ..results.fit import Fit
 from ._positions import Positions, measurement_positions, sample_positions
+from .figure import caption, curve_panels, image_aspect, image_panels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..driver import Fit
+from ..results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..priors import Prior, as_prior
-from ._figure import caption, new_figure
+from .figure import caption, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..datasets import Mixture
-from ..driver import Fit
 from ..io import Measurements
-from ._figure import caption, image_aspect, new_figure
+from ..results.fit import Fit
 from ._positions import Positions, measurement_positions, sample_positions
+from .figure import caption, image_aspect, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

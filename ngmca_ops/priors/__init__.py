@@ -1,8 +1,10 @@
 """Priors: functions known through their proximal operators, and the calculus that combines them."""
 
-from .analysis import Analysis
 from .base import Prior
 from .box import Box
+from .calculus.analysis import Analysis
+from .calculus.reweighted import Reweighted
+from .calculus.synthesis import Synthesis
 from .calibration import Calibration
 from .constraint import Constraint
 from .firm import Firm
@@ -17,12 +19,10 @@ from .l1 import L1
 from .nonnegative import NonNegative
 from .norm_ball import NormBall
 from .penalty import Penalty
-from .reweighted import Reweighted
 from .simplex import Simplex
 from .squared_differences import SquaredDifferences
 from .squared_l1 import SquaredL1
 from .sum_to_one import SumToOne
-from .synthesis import Synthesis
 from .total_variation import TotalVariation
 from .unimodal import Unimodal
 

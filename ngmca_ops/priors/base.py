@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pyproximal
 
+from .._kernels.closed_form import ClosedForm
 from ..operators import Operator
-from ._closed_form import ClosedForm
 
 if TYPE_CHECKING:
     from .calibration import Calibration
@@ -112,7 +112,7 @@ class Prior(pyproximal.ProxOperator):
     # The calculus. Each rule has its own file, which imports this one.
 
     def __add__(self, other: Any) -> Prior:
-        from .sum import add
+        from .calculus.sum import add
 
         return add(self, other) if callable(other) else NotImplemented
 
@@ -130,7 +130,7 @@ class Prior(pyproximal.ProxOperator):
     __rmul__ = __mul__
 
     def __matmul__(self, operator: Any) -> Prior:
-        from .analysis import Analysis
+        from .calculus.analysis import Analysis
 
         return Analysis(self, operator)
 
@@ -141,7 +141,7 @@ class Prior(pyproximal.ProxOperator):
     # Hooks for the library's own priors.
 
     def _scaled(self, factor: float) -> Prior:
-        from .scaled import Scaled
+        from .calculus.scaled import Scaled
 
         return Scaled(self, factor)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._closed_form import ClosedForm
+from .._kernels.closed_form import ClosedForm
 from .base import LAYOUT, Prior, fits, number
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..operators import Operator
 from .base import LAYOUT, Prior, Wrapper, as_float, fits
+from .calculus.sum import Sum
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative, NonNegativePart
-from .sum import Sum
 
 
 class Known(Constraint):

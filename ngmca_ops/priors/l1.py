@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._closed_form import ClosedForm, shrink
+from .._kernels.closed_form import ClosedForm, shrink
 from .base import as_float, check_step
 from .penalty import Penalty
 

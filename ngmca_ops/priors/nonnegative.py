@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..operators._dense import entrywise
-from ._closed_form import ClosedForm, shrink
+from .._kernels.closed_form import ClosedForm, shrink
+from .._kernels.dense import entrywise
 from .base import Prior, Wrapper, as_float, check_step
 from .constraint import Constraint, indicator
 from .penalty import Penalty

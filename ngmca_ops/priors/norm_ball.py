@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._closed_form import ClosedForm
+from .._kernels.closed_form import ClosedForm
 from .base import as_rows, number, positive_number
 from .constraint import Constraint, indicator
 

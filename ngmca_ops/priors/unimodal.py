@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ..operators._jit import kernel
+from .._kernels.isotonic import prefix_errors
 from .base import Prior, as_rows
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
@@ -27,7 +27,7 @@ class Unimodal(Constraint):
         self._on_shape(x.shape[1:])
         rows = np.array(as_rows(x), dtype=float, order="C")
         for row in rows:
-            rising, falling = _prefix_errors(row, self._floor), _prefix_errors(row[::-1].copy(), self._floor)[::-1]
+            rising, falling = prefix_errors(row, self._floor), prefix_errors(row[::-1].copy(), self._floor)[::-1]
             turn = int(np.argmin(rising + falling))
             for part, increasing in ((row[:turn], True), (row[turn:], False)):
                 if part.size:
@@ -45,24 +45,3 @@ class Unimodal(Constraint):
         if len(shape) > 1:
             raise ValueError(f"Unimodal needs signals with one axis, not of shape {shape}")
         return self
-
-
-@kernel
-def _prefix_errors(x: np.ndarray, floor: float) -> np.ndarray:
-    """Return, for k from 0 to n, the squared error of the best increasing fit to ``x[:k]`` that is above ``floor``."""
-    errors = np.zeros(len(x) + 1)
-    # The fit is a stack of constant blocks. Each new sample absorbs the blocks that lie above it.
-    means, counts, scatters = np.empty(len(x)), np.empty(len(x), np.int64), np.empty(len(x))
-    top = 0
-    for k in range(len(x)):
-        mean, count, scatter = x[k], 1, 0.0
-        while top and means[top - 1] >= mean:
-            top -= 1
-            gap, share = means[top] - mean, counts[top] / (counts[top] + count)
-            scatter += scatters[top] + count * share * gap * gap
-            mean += share * gap
-            count += counts[top]
-        means[top], counts[top], scatters[top] = mean, count, scatter
-        top += 1
-        errors[k + 1] = errors[k + 1 - count] + scatter + (count * (floor - mean) ** 2 if mean < floor else 0.0)
-    return errors

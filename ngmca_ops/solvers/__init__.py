@@ -5,7 +5,6 @@ from .base import Solver, State
 from .chambolle_pock import ChambollePock
 from .choice import SolverChoice, choose_solver
 from .coordinate_descent import CoordinateDescent
-from .data_term import LeastSquares
 from .diagnosis import DivergenceError
 from .forward_backward import ForwardBackward
 from .generalized_forward_backward import GeneralizedForwardBackward
@@ -18,7 +17,6 @@ __all__ = [
     "DivergenceError",
     "ForwardBackward",
     "GeneralizedForwardBackward",
-    "LeastSquares",
     "Problem",
     "Solver",
     "SolverChoice",

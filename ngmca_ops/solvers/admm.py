@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.closed_form import split
+from .._kernels.dense import entrywise, mix, squared_norm
 from ..operators import Operator
-from ..operators._dense import entrywise, mix, squared_norm
-from ..operators._optional import backward
+from ..operators.optional import backward
 from ..priors import Prior
-from ..priors._closed_form import split
 from .base import Solver, State, check_positive
 from .penalty_rule import coupling
 from .problem import Problem

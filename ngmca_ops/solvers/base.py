@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..operators._dense import mix
+from .._kernels.dense import mix
 from .diagnosis import DivergenceError, find_culprit
 from .problem import Problem
 

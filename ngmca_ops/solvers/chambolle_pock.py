@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..operators._dense import squared_norm
-from ..operators._optional import backward, forward
+from .._kernels.dense import squared_norm
+from ..operators.optional import backward, forward
 from .base import Solver, State, check_positive
 from .penalty_rule import coupling
 from .problem import Problem, Term

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..operators._dense import mix, squared_norm
-from ..priors._closed_form import sweep
+from .._kernels.closed_form import sweep
+from .._kernels.dense import mix, squared_norm
 from .base import Solver, State
 from .problem import Problem
 

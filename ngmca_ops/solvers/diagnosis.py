@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..operators import Operator, UndecimatedWavelet
-from ..operators._optional import forward
+from ..operators.optional import forward
 from ..priors import Penalty
 from .problem import Problem
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..operators._dense import squared_norm
+from .._kernels.dense import squared_norm
 from .base import Solver, State, check_positive
 from .forward_backward import inexact_prox
 from .problem import Problem

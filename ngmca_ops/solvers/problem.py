@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels.dense import squared_norm
+from ..losses.least_squares import LeastSquares
 from ..operators import Operator
-from ..operators._dense import squared_norm
-from ..operators._optional import backward, chain, forward
+from ..operators.optional import backward, chain, forward
 from ..priors import Analysis, Prior, Synthesis, as_prior
-from ..priors.sum import terms_of
-from .data_term import LeastSquares
+from ..priors.calculus.sum import terms_of
 
 
 class Term(NamedTuple):

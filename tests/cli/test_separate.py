@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 from spectral.io import envi
 
 import ngmca_ops as ng
+from ngmca_ops._kernels.threads import thread_count
 from ngmca_ops.cli import _separate
 from ngmca_ops.io import write_csv
 from ngmca_ops.metrics import sdr
-from ngmca_ops.operators.threads import thread_count
 
 pytestmark = pytest.mark.usefixtures("mixture")
 

@@ -219,7 +219,7 @@ class Terminal(io.StringIO):
     [(io.StringIO, True, True), (io.StringIO, None, False), (Terminal, None, True), (Terminal, False, False)],
 )
 def test_the_progress_bar(monkeypatch, stream, progress, shown):
-    monkeypatch.setattr("ngmca_ops.driver.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("ngmca_ops.support.progress._QUIET_SECONDS", 0)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(sys, "stderr", stream())
     ng.separate(SMALL.Y, 3, progress=progress)

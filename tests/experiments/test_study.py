@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ngmca_ops as ng
+from ngmca_ops._kernels.threads import thread_count
 from ngmca_ops.experiments import load_study, plot_study, study
-from ngmca_ops.operators.threads import thread_count
 
 problem = partial(ng.datasets.nmr_mixture, rank=2, measurements=6, samples=64)
 

@@ -11,8 +11,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 from spectral.io import envi
 
-from ngmca_ops._memory import limit_memory
 from ngmca_ops.io import ReadError, read
+from ngmca_ops.support.memory import limit_memory
 
 Y = np.random.default_rng(0).random((4, 30))
 AXIS = np.linspace(900, 100, 30)

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from ngmca_ops.io import read, write_csv
-from ngmca_ops.io._atomic import atomic_write, check_writable
+from ngmca_ops.support.atomic import atomic_write, check_writable
 
 RISKY = ("=1+1", "+A1", "-2", "@SUM(A1)", "1-2", "007", "1E5", "MARCH1", "TRUE", "nan", "'tis", "#3", "")
 

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ...datasets import image_mixture
 from ...metrics import hoyer_sparseness
 from ...operators import Convolution, OrthonormalWavelet, laplacian_kernel
-from ...variants import VARIANTS
+from ...recipes.variants import VARIANTS
 from .._plot import plot_study
 from .._record import SCORES
 from .._study import study

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ... import baselines
-from ...api import separate
-from ...baselines._sparse_hals import sparsity_of
+from ...api.inversion import invert
+from ...api.separation import separate
+from ...baselines.hals import sparsity_of
 from ...datasets import Mixture
-from ...driver import Fit
-from ...inversion import invert
 from ...metrics import sdr
 from ...operators import UndecimatedWavelet
 from ...priors import L1, NonNegative, Prior, Reweighted
+from ...results.fit import Fit
 from .._run import finished
 
 _ALPHAS = np.logspace(-5, 0, 12)

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from ... import datasets
-from ..._arrays import check_array
+from ...support.arrays import check_array
 
 Peaks = dict[str, list[tuple[float, float]]]
 

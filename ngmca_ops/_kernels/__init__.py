@@ -1,0 +1,1 @@
+"""All compiled code, the dense passes over signals, and the threads that share them."""

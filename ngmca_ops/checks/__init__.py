@@ -1,0 +1,1 @@
+"""Checks on the arguments before a fit, and on its outcome afterwards."""

@@ -1,0 +1,132 @@
+"""Checking the arguments beside Y, before any work is done. ``separate``, ``invert`` and the baselines share these."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..data.base import Data
+from ..driver import Block, Phase
+from ..driver.noise_tracker import NoiseTracker
+from ..driver.schedule import as_schedule
+from ..driver.weights import Weighting
+from ..noise.rank import count_sources
+from ..priors import Prior
+from ..results.fit import Fit
+from ..solvers import Solver
+from ..starts.first_factors import GivenStart
+from ..support.arrays import as_real_array, check_array
+from ..support.warnings import warn
+from .footprint import require_room
+from .observations import Observations, scan
+
+
+def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: Sequence[Block] = ()) -> int:
+    """Return the number of sources, counted if ``rank`` is ``"auto"``, if a fit of that many has room."""
+    m, n = observed.data.measurements, observed.data.samples
+    if is_auto(rank):
+        scan(observed.data)
+        rank = count_sources(observed.data, observed.weights)
+    try:
+        rank = operator.index(None if isinstance(rank, bool) else rank)  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(f"rank must be a whole number or 'auto', not {rank!r}") from None
+    if rank < 1:
+        raise ValueError(f"rank must be at least 1, not {rank}")
+    if rank > max(m, n):
+        raise ValueError(f"rank {rank} is impossible for {m} measurements of {n} samples")
+    require_room(observed.data, rank, prior, len(blocks) + (observed.weights is not None))
+    if rank > min(m, n):
+        warn(f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples")
+    return rank
+
+
+def is_auto(rank: Any) -> bool:
+    return isinstance(rank, str) and rank == "auto"
+
+
+def check_noise(noise: Any, data: Data) -> np.ndarray | None:
+    """Return one noise level for each measurement, or None if they are to be estimated."""
+    if noise is None:
+        return None
+    if isinstance(noise, str):
+        raise ValueError(
+            f"noise is a standard deviation, one for each measurement or, in separate, 'residual', not {noise!r}"
+        )
+    levels, m = as_real_array(noise, "noise").astype(float), data.measurements
+    levels = check_array(np.full(m, levels) if levels.ndim == 0 else levels, "noise", (m,))
+    if not (levels > 0).all():
+        raise ValueError("noise must be positive: it is a standard deviation")
+    return levels
+
+
+def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> tuple[np.ndarray | None, list[Block]]:
+    """Return the noise levels and the further blocks. ``noise="residual"`` is one more block."""
+    blocks = list(blocks) if isinstance(blocks, Sequence) else [blocks]
+    if isinstance(noise, str) and noise == "residual":
+        noise, blocks = None, [*blocks, NoiseTracker()]
+    names = ["A", "S", Weighting.name]
+    for block in blocks:
+        if not isinstance(block, Block):
+            raise TypeError(f"blocks must hold Block objects, such as AdditiveBlock, not {type(block).__name__}")
+        if not isinstance(getattr(block, "name", None), str):
+            raise TypeError(f"the block {type(block).__name__} needs a name: set its attribute 'name' to a string")
+        if block.name in names:
+            raise ValueError(f"two blocks are named {block.name!r}")
+        names.append(block.name)
+    if blocks and not observed.in_memory:
+        raise ValueError(
+            "blocks, noise='residual' and paper=True need all of Y in memory; pass numpy.array(Y) if it fits"
+        )
+    return check_noise(noise, observed.data), blocks
+
+
+def check_schedule(schedule: Any, blocks: Sequence[Block]) -> tuple[Phase, ...] | None:
+    if schedule is None:
+        return None
+    phases, names = as_schedule(schedule), ["A", "S", *(block.name for block in blocks)]
+    if unknown := [name for phase in phases for name in phase.hold if name not in names]:
+        raise ValueError(f"a phase holds {unknown[0]!r}, but the blocks are {', '.join(names)}")
+    return phases
+
+
+def check_solvers(*solvers: Any) -> None:
+    for solver in solvers:
+        if solver is not None and not isinstance(solver, Solver):
+            raise TypeError(f"a solver is an object such as ADMM() or ChambollePock(), not {solver!r}")
+
+
+def check_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the model, not {callback!r}")
+
+
+def check_seed(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a non-negative integer, a Generator or None, not {seed!r}") from None
+
+
+def check_start(start: Any, data: Data, rank: int) -> Any:
+    """Return None or a method as it is, and starting values as a :class:`GivenStart`."""
+    if isinstance(start, str | type):
+        raise TypeError(f"start is an object such as RandomStart(), a matrix, a pair (A, S) or a Fit, not {start!r}")
+    if start is None or callable(start):
+        return start
+    is_pair = isinstance(start, tuple | list) and len(start) == 2 and np.ndim(start[0]) == 2
+    A, S = (start.A, start.S) if isinstance(start, Fit) else start if is_pair else (start, None)
+    A = check_array(A, "the starting A", (data.measurements, rank))
+    return GivenStart(A, None if S is None else check_array(S, "the starting S", (rank, *data.shape[1:])))
+
+
+def refuse_options(method: str, **options: Any) -> None:
+    """Refuse each of ``options`` that was given, since ``method`` would ignore it."""
+    for name, value in options.items():
+        if value is not None and value is not False and not (isinstance(value, Sequence) and not value):
+            raise TypeError(
+                f"the baseline {method!r} cannot honour {name}=; its own options are in ngmca_ops.baselines"
+            )

@@ -1,0 +1,106 @@
+"""Telling how a fit went: the result, its settings in words, and a warning if it is not what the caller hoped for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..driver import History, Model, Phase
+from ..driver.restart import dead_sources
+from ..driver.weights import Weighting
+from ..results.fit import Fit
+from ..support.warnings import warn
+from .observations import Observations
+
+_MOST_UNEXPLAINED = 0.25
+
+
+def fit_of(
+    model: Model, history: History, reason: str, settings: dict[str, str], dtype: np.dtype, like: Any, start: Any = None
+) -> Fit:
+    """Return the result in ``dtype``. ``like`` and ``start`` are Y and the start as the caller gave them."""
+    coefficients = model.coefficients.get("S")
+    return Fit(
+        np.array(model.A, dtype, order="C"),
+        model.S.astype(dtype, copy=False),
+        model.noise.sigma,
+        history,
+        reason,
+        None if coefficients is None else coefficients.astype(dtype, copy=False),
+        {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
+        settings,
+        *_annotations(like, start),
+    )
+
+
+def describe(model: Model, prior: Any, schedule: Sequence[Phase], seed: Any) -> dict[str, str]:
+    """Return the settings of a finished separation. ``prior`` is the argument as the caller gave it."""
+    return {
+        **({"variant": prior} if isinstance(prior, str) else {}),
+        "prior": model.blocks["S"].prior.formula("s"),
+        "mixing prior": model.blocks["A"].prior.formula("a"),
+        **model.choices,
+        "solver": repr(model.blocks["S"].solver),
+        "schedule": ", ".join(str(phase) for phase in schedule if phase.iterations),
+        "seed": describe_seed(seed),
+    }
+
+
+def describe_seed(seed: Any) -> str:
+    return str(seed) if seed is None or isinstance(seed, int | np.integer) else "a generator"
+
+
+def fit_of_nothing(observed: Observations, rank: int, like: Any) -> Fit:
+    warn("Y is zero everywhere, so the sources are too")
+    m, *shape = observed.data.shape
+    A, S = np.full((m, rank), m**-0.5, observed.result_dtype), np.zeros((rank, *shape), observed.result_dtype)
+    return Fit(A, S, np.zeros(m), History(), "converged", None, {}, {}, *_annotations(like))
+
+
+def warn_if_interrupted(reason: str, iterations: int) -> None:
+    if reason == "interrupted":
+        warn(f"interrupted after {iterations} iterations: this is the latest iterate")
+
+
+def warn_about(model: Model, reason: str) -> None:
+    warn_if_interrupted(reason, model.iteration)
+    if reason in ("interrupted", "callback"):
+        return
+    if (unexplained := _share_unexplained(model)) > _MOST_UNEXPLAINED:
+        warn(
+            f"the fit misses {unexplained:.0%} of what {model.rank} unconstrained components explain, so the priors do "
+            "not describe these data. Look for a negative offset or sign in Y, or thresholds that are too high"
+        )
+    elif dead := int(dead_sources(model).sum()):
+        warn(f"{dead} of the {model.rank} sources came out empty: the rank or the thresholds may be too high")
+
+
+def _share_unexplained(model: Model) -> float:
+    """Return the part of the signal that the fit misses, of what as many unconstrained components would explain."""
+    precision, subspace = model.precision, model.subspace
+    reachable = (precision @ subspace.basis**2 * subspace.strengths)[: model.rank]
+    # The largest components of pure noise are strong too, and no sparse fit should follow them.
+    m, n = model.data.measurements, model.data.samples
+    noise = np.minimum(reachable, np.mean(precision * model.noise.sigma**2) * (np.sqrt(m) + np.sqrt(n)) ** 2)
+    if not (reachable > noise).any():
+        return 0.0
+    # Measured on the data that the subspace came from, since further blocks change the model's as they go.
+    explained = precision @ subspace.energies - 2 * model.misfit()
+    return min(float(1 - explained / np.sum(reachable - noise)), 1.0)
+
+
+def _annotations(like: Any, start: Any = None) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
+    """Return the axis, its name and the labels of a file that was read or a pandas frame, else of a continued fit."""
+    if isinstance(start, Fit) and not hasattr(like, "axis_name") and not hasattr(like, "columns"):
+        like = start
+    if hasattr(like, "axis_name"):
+        return like.axis, like.axis_name, like.labels
+    if not hasattr(like, "columns"):
+        return None, None, None
+    labels = tuple(map(str, like.index))
+    try:
+        return np.array(like.columns, dtype=float), like.columns.name and str(like.columns.name), labels
+    except (TypeError, ValueError):
+        return None, None, labels

@@ -1,0 +1,1 @@
+"""Y in memory, on disk or on Dask, its leading subspace, and its holes."""

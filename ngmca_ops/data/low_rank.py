@@ -1,0 +1,82 @@
+"""The low-rank fit of data with weights or holes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .base import ArrayData
+from .subspace import principal_directions
+
+_MOST_ROUNDS = 15
+_BATCH_ENTRIES = 2**21
+
+
+def weight_profiles(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a factor for each row and for each column, whose product follows the weights that are not zero."""
+
+    def means(values: np.ndarray, axis: int) -> np.ndarray:
+        counts = np.count_nonzero(values, axis=axis)
+        found = values.sum(axis=axis) / np.maximum(counts, 1)
+        return np.where(counts > 0, found, found.max())
+
+    by_column = np.ones(weights.shape[1])
+    for _ in range(3):
+        by_row = means(weights / by_column, axis=1)
+        by_row /= by_row.mean()
+        by_column = means(weights / by_row[:, None], axis=0)
+    return by_row, by_column
+
+
+def low_rank_fit(Y: np.ndarray, weights: np.ndarray, rank: int) -> np.ndarray:
+    """Return the weighted rank-``rank`` fit of the table Y, with no constraint.
+
+    This is alternating least squares, with the ridge that a Gaussian model of each factor implies: it keeps a sample
+    with few observed entries from being fitted wildly.
+    """
+    size = float(np.abs(Y).max()) or 1.0
+    rows, w = Y.astype(float) / size, weights.astype(float, copy=False)
+    (m, n), weighted, observed = rows.shape, w * rows, np.count_nonzero(w)
+    rank = min(rank, m, n)
+    column_means = weighted.sum(axis=0) / np.maximum(w.sum(axis=0), 1e-300)
+    filled = np.where(w > 0, rows, column_means)
+    # Measurements of low weight must not lead the first directions.
+    gains = np.sqrt(w.mean(axis=1))[:, None]
+    right = principal_directions(ArrayData(gains * filled), rank, np.ones(m))[1].T @ (gains * filled)
+    left, right = _balanced(filled @ np.linalg.pinv(right), right)
+    freedom = max(observed - rank * (np.count_nonzero(w.any(axis=0)) + m - rank), 0.05 * observed)
+    floor = 1e-12 * np.vdot(weighted, rows) / observed or 1.0
+
+    variance = np.inf
+    for _ in range(_MOST_ROUNDS):
+        previous, variance = variance, max(np.sum(w * (rows - left @ right) ** 2) / freedom, floor)
+        if variance > 0.995 * previous:
+            break
+        ridge = np.diag(variance / np.maximum(np.mean(right**2, axis=1), variance))
+        right = _weighted_solve(left, w, weighted, ridge)
+        left = _weighted_solve(right.T, w.T, weighted.T, m * variance * np.eye(rank)).T
+        left, right = _balanced(left, right)
+    # Exact zeros where nothing is seen, since rounding errors would pass for very quiet measurements.
+    return size * left @ right * np.outer(w.any(axis=1), w.any(axis=0))
+
+
+def _balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return factors of the same product, with orthonormal columns and orthogonal rows."""
+    left, triangle = np.linalg.qr(left)
+    rotation = np.linalg.eigh(triangle @ (right @ right.T) @ triangle.T)[1]
+    return left @ rotation, rotation.T @ triangle @ right
+
+
+def _weighted_solve(basis: np.ndarray, w: np.ndarray, weighted: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """Return the coefficients on ``basis`` of each column, which has weights of its own."""
+    rank = basis.shape[1]
+    width = max(_BATCH_ENTRIES // rank**2, 1)
+    coefficients = weighted.T @ basis
+    for left in range(0, w.shape[1], width):
+        columns = slice(left, left + width)
+        grams = np.zeros((len(coefficients[columns]), rank * rank))
+        for top in range(0, len(basis), width):
+            part = basis[top : top + width]
+            grams += w[top : top + width, columns].T @ (part[:, :, None] * part[:, None, :]).reshape(len(part), -1)
+        solved = np.linalg.solve(grams.reshape(-1, rank, rank) + ridge, coefficients[columns, :, None])
+        coefficients[columns] = solved[:, :, 0]
+    return coefficients.T

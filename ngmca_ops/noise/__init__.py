@@ -1,0 +1,1 @@
+"""Noise levels, whitening, and the count of the sources."""

@@ -1,0 +1,1 @@
+"""The rules that combine priors: sums, multiples, analysis, synthesis and reweighting."""

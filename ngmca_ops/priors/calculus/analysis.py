@@ -1,0 +1,72 @@
+"""A prior on the transform of the signal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...operators import as_operator
+from .._inner_iteration import fixed_point
+from ..base import Prior, as_float, check_step
+from .transformed import Transformed
+
+
+class Analysis(Transformed):
+    r"""What ``g @ W`` returns: the analysis prior :math:`s \mapsto g(W s)`.
+
+    If :math:`W W^T = c I`, the prox is a closed form:
+
+    .. math:: x + W^T (\operatorname{prox}_{c \tau g}(W x) - W x) / c
+
+    For any other :math:`W` it is :math:`x - \tau W^T u`, where forward-backward steps find the dual point
+
+    .. math:: u = \arg\min_u \tfrac{1}{2 \tau} \|x - \tau W^T u\|^2 + g^*(u).
+
+    Solvers avoid that inner loop by treating :math:`g` and :math:`W` apart.
+    """
+
+    def __init__(self, prior: Prior, transform: Any) -> None:
+        super().__init__(prior, as_operator(transform))
+        self.exact_prox = self.prior.exact_prox and self.transform.cogram_scale is not None
+        if self.prior.lipschitz is not None:
+            self.hasgrad, self.lipschitz = True, self.prior.lipschitz * self.transform.norm() ** 2
+
+    def value(self, x: np.ndarray) -> float:
+        return self.prior.value(self.transform.apply(x))
+
+    def grad(self, x: np.ndarray) -> np.ndarray:
+        return self.transform.apply_adjoint(self.prior.grad(self.transform.apply(x)))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        x, tau, W, g = as_float(x), check_step(tau), self.transform, self.prior
+        coefficients = W.apply(x)
+        if (scale := W.cogram_scale) is not None:
+            shrunk = g.prox(coefficients, scale * tau)
+            if W.gram_scale is not None:  # in a basis x cancels, and leaving it out keeps a zero result exact
+                return W.apply_adjoint(shrunk) / scale
+            return x + W.apply_adjoint(shrunk - coefficients) / scale
+        if not g.convex:
+            raise ValueError(f"the prox of {self} cannot be computed: the dual iteration needs a convex function")
+        if W.norm() == 0:
+            return x.copy()
+        size = 1 / (tau * W.norm() ** 2)
+
+        def step(dual: np.ndarray) -> np.ndarray:
+            return g.proxdual(dual + size * W.apply(x - tau * W.apply_adjoint(dual)), size)
+
+        return x - tau * W.apply_adjoint(fixed_point(step, np.zeros_like(coefficients), self))
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        # Without this property no cheap projection exists, and the constraint holds to the solver's tolerance.
+        if (scale := self.transform.cogram_scale) is None:
+            return x
+        coefficients = self.transform.apply(x)
+        projected = self.prior.project(coefficients)
+        return x if projected is coefficients else x + self.transform.apply_adjoint(projected - coefficients) / scale
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        return self.prior.formula(self._applied(self.transform, x, latex), latex)
+
+    def _scaled(self, factor: float) -> Prior:
+        return Analysis(self.prior._scaled(factor), self.transform)

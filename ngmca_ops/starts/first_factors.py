@@ -1,0 +1,48 @@
+"""From a start, given or guessed, to the first A and S of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._kernels.threads import resting_blas
+from ..driver.factor import source_term
+from ..driver.model import Model
+from ..priors import Prior
+from .seating import seat
+
+
+@dataclass(frozen=True)
+class GivenStart:
+    """The caller's own starting values. Without S, it is found by least squares."""
+
+    A: np.ndarray
+    S: np.ndarray | None
+
+
+def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors: dict[str, Prior]) -> None:
+    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints."""
+    if isinstance(start, GivenStart):
+        model.choices["start"] = "given"
+        A, S = start.A, start.S
+    else:
+        model.choices["start"] = getattr(start, "__name__", None) or repr(start)
+        with resting_blas(model.rank * model.data.samples):
+            A, S = _guess(model, start), None
+    model.values["A"] = np.array(A.T, dtype=float, order="C")
+    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
+    priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
+    seat(model, priors, reorder=not isinstance(start, GivenStart))
+
+
+def _guess(model: Model, start: Callable[[Model], Any]) -> np.ndarray:
+    A = np.asarray(start(model), dtype=float)
+    if A.shape != (expected := (model.data.measurements, model.rank)):
+        raise ValueError(f"the starting A must have shape {expected}, one column a source, not {A.shape}")
+    if not np.isfinite(A).all():
+        raise ValueError(f"the start {model.choices['start']} returned NaN or infinity")
+    A = np.where(np.maximum(A, 0).any(axis=0), np.maximum(A, 0), model.rng.random(A.shape))
+    return A / np.linalg.norm(A, axis=0)

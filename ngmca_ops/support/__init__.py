@@ -1,0 +1,1 @@
+"""What every part uses: checks on arrays and shapes, the memory limit, warnings, progress and safe writing."""
