@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..support.memory import limit_memory
 from ._console import MISUSED, complain
+from ._reading import FILES_HELP, add_reading_arguments
 
 # A copy of ngmca_ops.VARIANTS, which a test keeps equal.
 VARIANTS = (
@@ -18,18 +19,6 @@ VARIANTS = (
     "reweighted-synthesis",
     "reweighted-analysis",
 )
-_PLACES = ("header", "first-column", "none")
-
-#: The options of :func:`ngmca_ops.read`, under the same names.
-READER_OPTIONS: dict[str, dict[str, Any]] = {
-    "orientation": {"choices": ("rows", "columns"), "help": "what one measurement is"},
-    "axis": {"choices": _PLACES, "help": "where the positions of the samples are"},
-    "labels": {"choices": _PLACES, "help": "where the names or times of the measurements are"},
-    "variable": {"metavar": "NAME", "help": "the array to take from a .npz or .mat file"},
-    "delimiter": {"metavar": "MARK", "help": "a character, or comma, semicolon, tab or space"},
-    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
-    "encoding": {"metavar": "NAME", "help": "the encoding of text, such as cp1251"},
-}
 
 
 class _Parser(ArgumentParser):
@@ -68,8 +57,7 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
 
 
 def _add_separate_arguments(parser: ArgumentParser) -> None:
-    files = "delimited text, .npy, .npz, .mat, TIFF or ENVI; several files are joined"
-    parser.add_argument("files", nargs="+", metavar="FILE", help=files)
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FILES_HELP)
 
     add = parser.add_argument_group("the fit").add_argument
     add("--rank", type=_rank, metavar="N|auto", help="the number of sources; auto counts them and shows the evidence")
@@ -86,9 +74,7 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     add("--sources-csv", metavar="S.csv", help="the sources, with their axis")
     add("--mixing-csv", metavar="A.csv", help="the mixing matrix, with the labels of the measurements")
 
-    add = parser.add_argument_group("how to read (by default, worked out from the file)").add_argument
-    for name, settings in READER_OPTIONS.items():
-        add(f"--{name}", **settings)
+    add_reading_arguments(parser)
 
     add = parser.add_argument_group("resources").add_argument
     add("--memory-limit", type=_size, metavar="SIZE", help="such as 8G (default: three quarters of the memory)")

@@ -1,30 +1,66 @@
-"""The measurements and the weights that the arguments name."""
+"""The flags that say how to read, and the measurements and weights that the arguments name.
 
-from argparse import Namespace
+The parser imports this module, so NumPy and the readers load only inside the functions that need them.
+"""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..io import Measurements, read
 from ..support.memory import memory_limit
 from ._console import say, with_flags
-from ._parser import READER_OPTIONS
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from ..io import Measurements
+
+FILES_HELP = "delimited text, .npy, .npz, .mat, TIFF or ENVI; several files are joined"
+_PLACES = ("header", "first-column", "none")
+
+#: The options of :func:`ngmca_ops.read`, under the same names.
+READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "orientation": {"choices": ("rows", "columns"), "help": "what one measurement is"},
+    "axis": {"choices": _PLACES, "help": "where the positions of the samples are"},
+    "labels": {"choices": _PLACES, "help": "where the names or times of the measurements are"},
+    "variable": {"metavar": "NAME", "help": "the array to take from a .npz or .mat file"},
+    "delimiter": {"metavar": "MARK", "help": "a character, or comma, semicolon, tab or space"},
+    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
+    "encoding": {"metavar": "NAME", "help": "the encoding of text, such as cp1251"},
+}
 
 _LARGE_BYTES = 2**29  # as float64
 _LARGE_SHARE = 0.25  # of the memory limit: a fit in memory holds more than Y
 
 
-def read_data(options: Namespace) -> Measurements:
-    """Read the files and say what they hold. A large one is left on disk, where its format allows."""
-    can_map = not options.missing and options.weights is None
-    data = read(options.files, lazy=can_map, **{name: getattr(options, name) for name in READER_OPTIONS})
+def add_reading_arguments(parser: ArgumentParser) -> None:
+    """Give a subcommand the flags that :func:`read_files` takes from its arguments, beside ``files``."""
+    group = parser.add_argument_group("how to read (by default, worked out from the file)")
+    for name, settings in READER_OPTIONS.items():
+        group.add_argument(f"--{name}", **settings)
+
+
+def read_files(options: Namespace, *, lazy: bool = False) -> Measurements:
+    """Read the files and say what they hold. With ``lazy``, a large one is left on disk, where its format allows."""
+    import numpy as np
+
+    from ..io import read
+
+    data = read(options.files, lazy=lazy, **{name: getattr(options, name) for name in READER_OPTIONS})
     if isinstance(data.Y, np.memmap):
         if 8 * data.Y.size < min(_LARGE_BYTES, _LARGE_SHARE * memory_limit()):
             data = replace(data, Y=np.array(data.Y, order="C"))
         else:
             data = replace(data, notes=(*data.notes, "the file is large, so it stays on disk and is read in passes"))
     say(f"Read {with_flags(data.describe())}")
+    return data
 
+
+def read_data(options: Namespace) -> Measurements:
+    """Read files that are to be separated, which takes several measurements of several samples."""
+    data = read_files(options, lazy=not options.missing and options.weights is None)
     if len(data.Y) == 1:
         kind = "spectrum" if data.Y.ndim == 2 else "image"
         raise ValueError(
@@ -38,6 +74,8 @@ def read_data(options: Namespace) -> Measurements:
 
 def read_weights(options: Namespace, data: Measurements) -> Measurements:
     """Return weights whose ``Y`` broadcasts to the data: one for each entry, each measurement or each sample."""
+    from ..io import read
+
     shape = data.Y.shape
     settings = {name: getattr(options, name) for name in READER_OPTIONS if name != "variable"}
     settings["orientation"] = data.orientation
@@ -65,7 +103,7 @@ def _sides(shape: tuple[int, ...]) -> list[int]:
     return [side for side in shape if side > 1]
 
 
-def _axes_agree(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+def _axes_agree(first: NDArray | None, second: NDArray | None) -> bool:
     if first is None or second is None:
         return True
-    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=np.ptp(second) / len(second) / 2)
+    return first.shape == second.shape and abs(first - second).max() <= (second.max() - second.min()) / len(second) / 2

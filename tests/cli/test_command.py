@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import ngmca_ops as ng
-from ngmca_ops.cli import _parser
+from ngmca_ops.cli import _parser, _reading
 
 LIST_IMPORTS = """
 import sys
@@ -51,7 +51,7 @@ def test_help_version_and_misuse_load_only_the_standard_library():
 
 def test_the_parser_agrees_with_the_library():
     assert _parser.VARIANTS == ng.VARIANTS
-    assert set(_parser.READER_OPTIONS) == set(inspect.signature(ng.read).parameters) - {"paths", "lazy"}
+    assert set(_reading.READER_OPTIONS) == set(inspect.signature(ng.read).parameters) - {"paths", "lazy"}
 
 
 def test_the_manual_names_every_flag(ngmca):
