@@ -10,10 +10,10 @@ from numpy.typing import DTypeLike, NDArray
 from ..support.memory import require_memory
 from ._axes import names_an_axis
 from ._errors import ReadError, option
-from ._layout import arrange
 from ._measurements import Measurements
 from ._options import Options, Orientation
-from ._table import Table
+from ._tables.layout import arrange
+from ._tables.table import Table
 
 Shape = tuple[int, ...]
 

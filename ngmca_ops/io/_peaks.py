@@ -7,12 +7,12 @@ import unicodedata
 from pathlib import Path
 
 from ._axes import names_an_axis
-from ._cells import Row, split_rows
 from ._decoding import read_text
 from ._errors import ReadError, reading
 from ._labels import SUMMARY, unprotect
 from ._numbers import find_decimal, parse_either, parse_number
 from ._options import Decimal, Options
+from ._tables.cells import Row, split_rows
 
 _NAME = re.compile("compound|name|molecule|species|label", re.IGNORECASE)
 _INTENSITY = re.compile("intens|height|amplitude|area", re.IGNORECASE)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ._envi import find_header, read_envi
 from ._errors import ReadError, reading
-from ._matlab import read_matlab
+from ._formats.envi import find_header, read_envi
+from ._formats.matlab import read_matlab
+from ._formats.numpy import read_npy, read_npz
+from ._formats.text import read_delimited
+from ._formats.tiff import read_tiff
 from ._measurements import Measurements
-from ._numpy import read_npy, read_npz
 from ._options import Decimal, Options, Orientation, Place
 from ._stack import stack
-from ._text import read_delimited
-from ._tiff import read_tiff
 
 _Reader = Callable[[Path, Options], Measurements]
 

@@ -16,7 +16,7 @@ from ..results.fit import Fit
 from ..support.atomic import atomic_write
 from ..support.memory import require_memory
 from ._errors import ReadError, reading
-from ._numpy import FIT_MARK, list_arrays
+from ._formats.numpy import FIT_MARK, list_arrays
 
 _FORMAT = 1
 # Spelled out, not taken from the classes: a new field there must not change format 1.

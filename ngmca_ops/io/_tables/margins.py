@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ._axes import Verdict, is_counter, is_ordered, is_regular, judge, names_an_axis, names_labels
-from ._errors import ReadError, option
-from ._options import Options
-from ._table import Table
+from .._axes import Verdict, is_counter, is_ordered, is_regular, judge, names_an_axis, names_labels
+from .._errors import ReadError, option
+from .._options import Options
+from .table import Table
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._axes import is_regular, names_an_axis, names_labels
-from ._errors import ReadError, option
-from ._margins import Margin, as_labels, split_margins
-from ._measurements import Measurements
-from ._options import Options, Orientation
-from ._table import Table
+from .._axes import is_regular, names_an_axis, names_labels
+from .._errors import ReadError, option
+from .._measurements import Measurements
+from .._options import Options, Orientation
+from .margins import Margin, as_labels, split_margins
+from .table import Table
 
 _LONG_AXIS = 16  # a shorter run of numbers may as well be the times or concentrations of a few spectra
 _ORIENTATION = option("orientation", "rows", "columns")

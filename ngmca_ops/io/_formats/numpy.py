@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ._arrays import Shape, check_array, check_loadable, from_array, from_variables
-from ._errors import ReadError
-from ._measurements import Measurements
-from ._options import Options
+from .._arrays import Shape, check_array, check_loadable, from_array, from_variables
+from .._errors import ReadError
+from .._measurements import Measurements
+from .._options import Options
 
 #: The array that marks a saved fit, and holds the number of its format.
 FIT_MARK = "ngmca_format"

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import check_array, check_loadable
-from ._decoding import read_text
-from ._errors import ReadError, import_extra
-from ._measurements import Measurements
-from ._options import Options
+from .._arrays import check_array, check_loadable
+from .._decoding import read_text
+from .._errors import ReadError, import_extra
+from .._measurements import Measurements
+from .._options import Options
 
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex", ".envi", ".cube")
 _STORAGE_ORDER = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}  # of (band, line, sample)

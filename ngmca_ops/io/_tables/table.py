@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ._axes import is_ordered, names_an_axis, names_labels
-from ._cells import Row
-from ._errors import ReadError, option
-from ._labels import SUMMARY, unprotect
-from ._numbers import parse_either, parse_number
-from ._options import Decimal
+from .._axes import is_ordered, names_an_axis, names_labels
+from .._errors import ReadError, option
+from .._labels import SUMMARY, unprotect
+from .._numbers import parse_either, parse_number
+from .._options import Decimal
+from .cells import Row
 
 _UNIT = re.compile(r"(?<=\d)\s*(nm|[\u00b5\u03bcu]m|ppm|k?eV|[kMGT]?Hz|cm\W{0,3}[1\u00b9]|1/cm)$")
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ._cells import split_rows
-from ._decoding import read_text
-from ._layout import arrange
-from ._measurements import Measurements
-from ._numbers import find_decimal
-from ._options import Options
-from ._table import find_table
+from .._decoding import read_text
+from .._measurements import Measurements
+from .._numbers import find_decimal
+from .._options import Options
+from .._tables.cells import split_rows
+from .._tables.layout import arrange
+from .._tables.table import find_table
 
 
 def read_delimited(path: Path, options: Options) -> Measurements:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ._errors import ReadError, option
-from ._numbers import parse_either, parse_number
-from ._options import Options
+from .._errors import ReadError, option
+from .._numbers import parse_either, parse_number
+from .._options import Options
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # a tie goes to the one less likely inside a cell
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import check_array, check_loadable, from_variables
-from ._errors import import_extra, option
-from ._measurements import Measurements
-from ._options import Options
+from .._arrays import check_array, check_loadable, from_variables
+from .._errors import import_extra, option
+from .._measurements import Measurements
+from .._options import Options
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _NUMERIC_CLASSES = {"double", "single", *_INTEGERS}  # NumPy knows these types by the same names

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ._arrays import check_loadable
-from ._errors import ReadError, import_extra
-from ._measurements import Measurements
-from ._options import Options
+from .._arrays import check_loadable
+from .._errors import ReadError, import_extra
+from .._measurements import Measurements
+from .._options import Options
 
 
 def read_tiff(path: Path, options: Options) -> Measurements:
