@@ -31,8 +31,9 @@ LAYERS = {
 SUBMODULES = {
     "baselines": "BY_NAME als multiplicative smooth_nmf sparse_hals",
     "datasets": """
-        Mixture broad_spectra hyperspectral_scene image_mixture mix nmr_mixture nmr_spectra photographs
-        spectra_from_peaks
+        Mixture broad_spectra cosmic_rays designed_mixtures diffusion_decays distorted elution hyperspectral_scene
+        image_mixture kinetics micrograph mix nmr_mixture nmr_spectra photographs photon_counts spectra
+        spectra_from_peaks varying_scene
     """,
     "estimator": "NGMCA",
     "experiments": "load_study plot_study study",

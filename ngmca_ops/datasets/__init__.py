@@ -1,17 +1,31 @@
 """Seeded separation problems with a known answer. The same arguments always give the same arrays."""
 
+from ._faults import cosmic_rays, distorted, photon_counts
 from ._images import hyperspectral_scene, image_mixture, photographs
 from ._mixture import Mixture, mix
+from ._scenes import micrograph, varying_scene
+from ._series import designed_mixtures, diffusion_decays, elution, kinetics
 from ._spectra import broad_spectra, nmr_mixture, nmr_spectra, spectra_from_peaks
+from ._spectroscopy import spectra
 
 __all__ = [
     "Mixture",
     "broad_spectra",
+    "cosmic_rays",
+    "designed_mixtures",
+    "diffusion_decays",
+    "distorted",
+    "elution",
     "hyperspectral_scene",
     "image_mixture",
+    "kinetics",
+    "micrograph",
     "mix",
     "nmr_mixture",
     "nmr_spectra",
     "photographs",
+    "photon_counts",
+    "spectra",
     "spectra_from_peaks",
+    "varying_scene",
 ]

@@ -26,7 +26,7 @@ _SHIFT_REGIONS = np.array(
 _COUPLING_PPM = (0.015, 0.08)  # 7 Hz on spectrometers of 90 to 450 MHz
 
 # Each has height 1 at 0, and 1/2 at u = 1 half-width.
-_LINE_SHAPES = {
+LINE_SHAPES = {
     "laplacian": lambda u: 0.5 ** np.abs(u),
     "gaussian": lambda u: 0.5 ** (u**2),
     "lorentzian": lambda u: 1 / (1 + u**2),
@@ -66,14 +66,14 @@ def spectra_from_peaks(
     require_counts(samples=samples)
     if not 0 <= width < np.inf:
         raise ValueError(f"width must be a number of samples, zero or more, not {width}")
-    if line_shape not in _LINE_SHAPES:
-        raise ValueError(f"line_shape must be one of {', '.join(_LINE_SHAPES)}, not {line_shape!r}")
+    if line_shape not in LINE_SHAPES:
+        raise ValueError(f"line_shape must be one of {', '.join(LINE_SHAPES)}, not {line_shape!r}")
     first, last = limits
     if not 0 < abs(last - first) < np.inf:
         raise ValueError(f"limits must be two different numbers, not {limits}")
 
     offsets = np.arange(1 - samples, samples)
-    line = _LINE_SHAPES[line_shape](2 * offsets / width) if width else (offsets == 0) * 1.0
+    line = LINE_SHAPES[line_shape](2 * offsets / width) if width else (offsets == 0) * 1.0
     line[line < 1e-12] = 0  # far tails would be subnormal numbers, which slow all arithmetic down
     spectra = np.zeros((len(peaks), samples))
     for spectrum, (name, listed) in zip(spectra, peaks.items(), strict=True):
@@ -143,7 +143,7 @@ def broad_spectra(rank: int = 4, samples: int = 256, seed: Seed = 0) -> Array:
     for spectrum in spectra:
         for _ in range(rng.integers(2, 6)):
             centre, width, height = rng.uniform((0.05, 0.05, 0.2), (0.95, 0.3, 1))
-            spectrum += height * _LINE_SHAPES["gaussian"](2 * (axis - centre) / width)
+            spectrum += height * LINE_SHAPES["gaussian"](2 * (axis - centre) / width)
     return spectra / spectra.max(axis=1, keepdims=True)
 
 

@@ -1,0 +1,59 @@
+"""The ways in which measured data depart from ``A S`` plus white noise. Each function adds one to a mixture."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._mixture import Array, Mixture, Seed
+
+
+def photon_counts(mixture: Mixture, peak: float = 300, seed: Seed = 0) -> Mixture:
+    """Record ``A S`` with a photon counter, in place of the mixture's own noise.
+
+    ``Y`` holds Poisson counts, and ``A`` is scaled so that the largest expected count is ``peak``.
+    """
+    if not 0 < peak < np.inf:
+        raise ValueError(f"peak must be a positive number of counts, not {peak}")
+    clean = mixture.Y - mixture.noise
+    gain = peak / clean.max()
+    Y = np.random.default_rng(seed).poisson(np.maximum(gain * clean, 0)).astype(float)
+    return replace(mixture, Y=Y, A=gain * mixture.A, noise=Y - gain * clean)
+
+
+def distorted(
+    mixture: Mixture, *, saturation: float = 0.0, shift: float = 0.0, baseline: float = 0.0, seed: Seed = 0
+) -> Mixture:
+    """Add mild departures from the linear model. They are counted in ``noise``, and ``A`` and ``S`` stay as they are.
+
+    Parameters
+    ----------
+    saturation
+        The share of the largest value that the detector loses. The loss grows as the square of the signal.
+    shift
+        The spread, in samples, of the shift of each measurement along the last axis.
+    baseline
+        The spread of a sloping baseline under each measurement, as a share of the signal's root mean square.
+    """
+    if not (0 <= saturation <= 0.5 and 0 <= shift < np.inf and 0 <= baseline < np.inf):
+        raise ValueError("saturation must be from 0 to 0.5, and shift and baseline at least 0")
+    rng, clean = np.random.default_rng(seed), mixture.Y - mixture.noise
+    shifts, offsets, slopes = rng.standard_normal((3, len(clean), *(1,) * (clean.ndim - 1)))
+    error = np.sqrt(np.mean(clean**2)) * baseline * (offsets + slopes * np.linspace(-1, 1, clean.shape[-1]))
+    error = error - saturation * clean**2 / clean.max()
+    if shift:
+        error += shift * shifts * np.gradient(clean, axis=-1)
+    return _with_error(mixture, error)
+
+
+def cosmic_rays(mixture: Mixture, count: int = 10, height: float = 20, seed: Seed = 0) -> Mixture:
+    """Add ``count`` spikes at random entries, each from a half to one and a half times ``height`` times Y's maximum."""
+    if not 0 <= count <= mixture.Y.size:
+        raise ValueError(f"count must be from 0 to the {mixture.Y.size} entries of Y, not {count}")
+    rng, spikes = np.random.default_rng(seed), np.zeros(mixture.Y.shape)
+    places = rng.choice(spikes.size, count, replace=False)
+    spikes.flat[places] = rng.uniform(0.5, 1.5, count) * height * mixture.Y.max()
+    return _with_error(mixture, spikes)
+
+
+def _with_error(mixture: Mixture, error: Array) -> Mixture:
+    return replace(mixture, Y=mixture.Y + error, noise=mixture.noise + error)
