@@ -6,18 +6,22 @@ import math
 from collections.abc import Iterator
 from numbers import Real
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pylops
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
+from scipy.sparse import issparse, sparray, spmatrix
+from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.aligned import empty_aligned
 from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
 from . import _measure
 from ._printing import Notation, describe
 from .bands import Bands, compact
+
+#: Whatever can stand for an operator: ours, those of pylops and SciPy, and dense or sparse matrices.
+OperatorLike: TypeAlias = pylops.LinearOperator | LinearOperator | sparray | spmatrix | ArrayLike
 
 
 class Operator(pylops.LinearOperator):

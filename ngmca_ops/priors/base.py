@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pyproximal
@@ -16,6 +16,8 @@ from ..operators import Operator
 if TYPE_CHECKING:
     from .calibration import Calibration
 
+#: Whatever can stand for a prior: ours, and those of pyproximal.
+PriorLike: TypeAlias = pyproximal.ProxOperator
 
 #: The end of each message about a shape that does not fit.
 LAYOUT = "a prior sees one component a row, so a prior on A sees A.T, of shape (r, m)"
@@ -45,6 +47,8 @@ class Prior(pyproximal.ProxOperator):
     #: The Lipschitz constant of :meth:`grad` if the function is smooth, else None.
     lipschitz: float | None = None
 
+    # The methods that fast paths stand in for: see support/overrides.py.
+    _defined_by: tuple[str, ...] = ("value", "__call__", "prox", "proxdual", "grad", "project")
     # Whether the function is a sum over single entries.
     _entrywise: bool = False
     # A sum projects on its terms in rising order of this: signs and bounds (1) and known values (2) must hold exactly.
