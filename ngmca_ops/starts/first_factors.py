@@ -12,6 +12,7 @@ from .._kernels.threads import resting_blas
 from ..driver.factor import source_term
 from ..driver.model import Model
 from ..priors import Prior
+from .random import RandomStart
 from .seating import seat
 
 
@@ -33,7 +34,11 @@ def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors
         with resting_blas(model.rank * model.data.samples):
             A, S = _guess(model, start), None
     model.values["A"] = np.array(A.T, dtype=float, order="C")
-    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
+    if S is None:
+        S = start.first_sources(model) if isinstance(start, RandomStart) else source_term(model).minimiser()
+    else:
+        S = np.array(S, model.data.dtype, order="C")
+    model.values["S"] = S
     priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
     seat(model, priors, reorder=not isinstance(start, GivenStart))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels.dense import inner_products, row_norms
+from ..driver.factor import source_term
 from ..driver.model import Model
 from ..losses import LeastSquares
 from ..priors import NonNegative
@@ -23,6 +24,16 @@ class RandomStart(Start):
             norms = row_norms(fitted)[:, None]
             mixing = np.where(norms > 0, fitted / np.where(norms > 0, norms, 1), mixing)
         return mixing.T
+
+    def first_sources(self, model: Model) -> np.ndarray:
+        """Return the non-negative least-squares S for the model's A.
+
+        The paper's first threshold is the largest entry of the gradient. Clipped least squares would leave that about
+        three times as large, and sources that are weaker than such a threshold are often lost for good.
+
+        :meta private:
+        """
+        return _non_negative(source_term(model), exact=True)
 
 
 def _non_negative(term: LeastSquares, exact: bool) -> np.ndarray:

@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import nnls
 
 import ngmca_ops as ng
 from ngmca_ops.datasets import image_mixture, nmr_mixture
@@ -268,3 +269,16 @@ def test_ctrl_c_at_any_line_of_an_iteration_leaves_a_consistent_iterate():
         assert_allclose(K.apply(fit.coefficients), fit.S, atol=1e-9)
         assert np.sum((SMALL.Y - fit.reconstruction()) ** 2) / 2 < 1.2 * fit.history.misfit.max()
     assert line > 50
+
+
+def test_the_random_start_leaves_a_gradient_that_only_the_constraint_explains():
+    A = MIXTURE.A / np.linalg.norm(MIXTURE.A, axis=0) + 0.3
+
+    class Fixed(ng.RandomStart):
+        def __call__(self, model):
+            return A
+
+    fit = ng.separate(Y, 4, "direct", start=Fixed(), schedule=ng.Phase(10**6, start="peak"), callback=lambda _: True)
+    A /= np.linalg.norm(A, axis=0)
+    gradient = A.T @ (A @ np.transpose([nnls(A, y)[0] for y in Y.T]) - Y)
+    assert_allclose(fit.history.thresholds[0], np.abs(gradient).max(), rtol=0.05)
