@@ -108,7 +108,8 @@ def separate(
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
-    observed = check_observations(Y, weights, missing)
+    whole = bool(blocks) or paper or arguments.follows_residual(noise)
+    observed = check_observations(Y, weights, missing, whole)
     recipe = _recipe_for(prior, observed.data.shape[1:], paper)
     source_prior = recipe.prior if recipe else None
     mixing_prior = as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(observed.data.shape[:1])

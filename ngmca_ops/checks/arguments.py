@@ -48,6 +48,10 @@ def is_auto(rank: Any) -> bool:
     return isinstance(rank, str) and rank == "auto"
 
 
+def follows_residual(noise: object) -> bool:
+    return isinstance(noise, str) and noise == "residual"
+
+
 def check_noise(noise: Any, data: Data) -> np.ndarray | None:
     """Return one noise level for each measurement, or None if they are to be estimated."""
     if noise is None:
@@ -66,7 +70,7 @@ def check_noise(noise: Any, data: Data) -> np.ndarray | None:
 def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> tuple[np.ndarray | None, list[Block]]:
     """Return the noise levels and the further blocks. ``noise="residual"`` is one more block."""
     blocks = list(blocks) if isinstance(blocks, Sequence) else [blocks]
-    if isinstance(noise, str) and noise == "residual":
+    if follows_residual(noise):
         noise, blocks = None, [*blocks, NoiseTracker()]
     names = ["A", "S", Weighting.name]
     for block in blocks:
@@ -77,10 +81,6 @@ def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> t
         if block.name in names:
             raise ValueError(f"two blocks are named {block.name!r}")
         names.append(block.name)
-    if blocks and not observed.in_memory:
-        raise ValueError(
-            "blocks, noise='residual' and paper=True need all of Y in memory; pass numpy.array(Y) if it fits"
-        )
     return check_noise(noise, observed.data), blocks
 
 

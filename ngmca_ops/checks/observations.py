@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..data.base import ArrayData, Data
 from ..data.chunked import ChunkedData, DaskData
@@ -17,6 +19,7 @@ from .footprint import require_room
 
 #: Squares of the data are summed in the working type, so its magnitude must stay well inside the type's range.
 _SAFE_MAGNITUDES = {np.dtype(np.float32): (1e-10, 1e12), np.dtype(np.float64): (1e-100, 1e100)}
+NEED_ALL_OF_Y = "weights, missing entries, losses, blocks, noise='residual' and paper=True"
 
 
 @dataclass(frozen=True)
@@ -37,16 +40,22 @@ class Observations:
         return not self.data.energies.any()
 
 
-def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Observations:
-    """Return Y behind the data interface. Arrays that live on disk or on a cluster are left there."""
-    if hasattr(Y, "axis_name"):  # what ``read`` returns
+def check_observations(
+    Y: Any, weights: ArrayLike | None = None, missing: ArrayLike = False, whole: bool = False
+) -> Observations:
+    """Return Y behind the data interface. Arrays on disk or on a cluster are left there, unless ``whole`` is asked."""
+    if is_annotated(Y):
         Y = Y.Y
-    if hasattr(Y, "dims") and hasattr(Y, "variable"):  # xarray
+    if _declares(Y, "dims", "variable"):  # xarray
         Y = Y.data if Y.chunks is not None or Y.variable._in_memory else Y.variable
     if _is_lazy(Y):
-        if weights is not None or missing is not False:
-            raise ValueError("weights and missing entries need all of Y in memory; pass numpy.array(Y) if it fits")
-        return _check_lazy(Y)
+        if not (whole or weights is not None or not isinstance(missing, bool | np.bool_) or missing):
+            return _check_lazy(Y)
+        # joblib hands its workers a memory map of any array over a megabyte, which must serve as the array did.
+        if not isinstance(Y, np.memmap):
+            raise ValueError(f"{NEED_ALL_OF_Y} need all of Y in memory; pass numpy.array(Y) if it fits")
+        require_memory(8 * 8 * Y.size, f"{NEED_ALL_OF_Y} need all of Y in memory, and Y of shape {Y.shape}")
+        Y = np.asarray(Y)
 
     hidden = np.ma.getmask(Y) if np.ma.isMaskedArray(Y) else np.ma.nomask
     Y = as_real_array(Y, "Y")
@@ -69,10 +78,25 @@ def check_observations(Y: Any, weights: Any = None, missing: Any = False) -> Obs
     )
 
 
+def is_annotated(Y: object) -> bool:
+    """Whether Y carries an axis and labels, as a fit and what ``read`` returns do."""
+    return _declares(Y, "axis", "axis_name", "labels")
+
+
+def is_frame(Y: object) -> bool:
+    return _declares(Y, "columns", "index")
+
+
+def _declares(thing: object, *names: str) -> bool:
+    """Like ``hasattr``, but blind to the dimensions and columns that xarray and pandas pass off as attributes."""
+    absent = object()
+    return all(inspect.getattr_static(thing, name, absent) is not absent for name in names)
+
+
 def _is_lazy(Y: Any) -> bool:
     if isinstance(Y, np.ndarray):
         return isinstance(Y, np.memmap) and Y.filename is not None
-    return hasattr(Y, "chunks") and hasattr(Y, "shape") and hasattr(Y, "dtype")
+    return not is_frame(Y) and hasattr(Y, "chunks") and hasattr(Y, "shape") and hasattr(Y, "dtype")
 
 
 def _check_lazy(Y: Any) -> Observations:

@@ -12,7 +12,7 @@ from ..driver.restart import dead_sources
 from ..driver.weights import Weighting
 from ..results.fit import Fit
 from ..support.warnings import warn
-from .observations import Observations
+from .observations import Observations, is_annotated, is_frame
 
 _MOST_UNEXPLAINED = 0.25
 
@@ -93,11 +93,11 @@ def _share_unexplained(model: Model) -> float:
 
 def _annotations(like: Any, start: Any = None) -> tuple[np.ndarray | None, str | None, tuple[str, ...] | None]:
     """Return the axis, its name and the labels of a file that was read or a pandas frame, else of a continued fit."""
-    if isinstance(start, Fit) and not hasattr(like, "axis_name") and not hasattr(like, "columns"):
+    if isinstance(start, Fit) and not is_annotated(like) and not is_frame(like):
         like = start
-    if hasattr(like, "axis_name"):
+    if is_annotated(like):
         return like.axis, like.axis_name, like.labels
-    if not hasattr(like, "columns"):
+    if not is_frame(like):
         return None, None, None
     labels = tuple(map(str, like.index))
     try:

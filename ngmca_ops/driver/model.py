@@ -80,9 +80,9 @@ class Model:
     @property
     def Y(self) -> np.ndarray:
         """The measurements, if they are in memory. With weights or missing entries, they have been completed."""
-        if not isinstance(self.observed, ArrayData):
+        if not isinstance(Y := getattr(self.observed, "Y", None), np.ndarray):
             raise ValueError("this option needs all of Y in memory; pass numpy.array(Y) if it fits")
-        return self.observed.Y
+        return np.asarray(Y, self.observed.dtype)
 
     def residual(self, without: str | None = None) -> np.ndarray:
         """Return ``Y - A S`` less every additive block, except the one named ``without``."""

@@ -14,11 +14,13 @@ from .memory import require_memory
 def as_real_array(values: Any, name: str) -> np.ndarray:
     if isinstance(values, str | os.PathLike):
         raise TypeError(f"{name} must be an array, not text; to read a file, pass ngmca_ops.read({str(values)!r})")
-    if hasattr(values, "toarray"):  # SciPy's sparse matrices
+    # Asking the type, since xarray and pandas pass the names of dimensions and columns off as attributes.
+    kind = type(values)
+    if hasattr(kind, "toarray"):  # SciPy's sparse matrices
         require_memory(8 * math.prod(values.shape), f"a dense copy of {name}")
         values = values.toarray()
     try:
-        if hasattr(values, "columns") and hasattr(values, "to_numpy") and any(t.kind == "O" for t in values.dtypes):
+        if hasattr(kind, "columns") and hasattr(kind, "to_numpy") and any(t.kind == "O" for t in values.dtypes):
             raise ValueError(f"its columns {[c for c, t in values.dtypes.items() if t.kind == 'O']} are not numeric")
         array = np.asarray(values)
         if array.dtype.kind == "O":  # nullable pandas columns, and lists that hold None
