@@ -11,7 +11,7 @@ from ..checks.footprint import require_room
 from ..checks.observations import check_observations, scan
 from ..driver import History, Model, Phase
 from ..driver.calibration import FactorCalibration, ThresholdRecord
-from ..driver.factor import source_term
+from ..driver.sides import SourceSide
 from ..losses import LeastSquares
 from ..priors import NonNegative, Prior, as_prior
 from ..recipes.preparation import known_mixing
@@ -142,5 +142,4 @@ def _as_prior(prior: Any, shape: tuple[int, ...]) -> Prior:
 
 def _problem(model: Model, term: LeastSquares, prior: Prior) -> Problem:
     # Thresholds are carried through one Gram matrix, and a term with weights has one for each sample.
-    uniform = term if term.uniform else source_term(model)
-    return Problem(term, prior.calibrated(FactorCalibration(model, "S", ThresholdRecord(), uniform)))
+    return Problem(term, prior.calibrated(FactorCalibration(SourceSide(model), ThresholdRecord())))

@@ -11,11 +11,11 @@ from .. import baselines
 from ..checks import arguments, outcome
 from ..checks.observations import check_observations, scan
 from ..driver import Block, Model, Phase
-from ..driver.factor import Factor
 from ..driver.loop import run
 from ..noise.rank import RankEstimate, count_sources
 from ..priors import NonNegative, Prior, as_prior
 from ..recipes.default import default_recipe
+from ..recipes.factors import factors_for
 from ..recipes.preparation import prepare
 from ..recipes.recipe import Recipe, quick_schedule
 from ..recipes.variants import named_recipe
@@ -132,10 +132,9 @@ def separate(
     place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
     recipe = recipe or _default_for(model, start, mixing_prior, schedule)
     schedule = schedule or recipe.schedule
-    factors = [
-        Factor("S", recipe.prior, solver or recipe.solver),
-        Factor("A", mixing_prior, mixing_solver or recipe.mixing_solver),
-    ]
+    factors = factors_for(
+        model, recipe.prior, mixing_prior, solver or recipe.solver, mixing_solver or recipe.mixing_solver
+    )
     history, reason = run(model, [*factors, *blocks], schedule, callback, progress)
 
     outcome.warn_about(model, reason)

@@ -12,9 +12,9 @@ from ..checks import arguments, outcome
 from ..checks.observations import check_observations
 from ..driver import Model, Phase
 from ..driver.blocks import PriorBlock
-from ..driver.factor import source_term
 from ..driver.loop import run
 from ..driver.schedule import as_schedule
+from ..driver.sides import MixingSide, SourceSide
 from ..losses import LeastSquares
 from ..priors import NonNegative
 from ..recipes.preparation import prepare, stated_precision
@@ -52,8 +52,8 @@ class Rule(PriorBlock):
         """Return the next value of the factor ``X``, as a new array."""
 
     def update(self, model: Model) -> None:
-        term = source_term(model) if self.name == "S" else LeastSquares(*model.source_moments())
-        model.values[self.name] = self.improved(model.values[self.name], term)
+        side = {"S": SourceSide, "A": MixingSide}[self.name](model)
+        model.values[self.name] = self.improved(model.values[self.name], side.even)
 
     def settings(self) -> dict[str, str]:
         """Return the parameters of the rule, in words."""

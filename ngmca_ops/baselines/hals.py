@@ -7,7 +7,7 @@ from typing import Any, Literal, SupportsIndex, Unpack
 import numpy as np
 
 from ..driver import Model
-from ..driver.factor import source_term
+from ..driver.sides import source_term
 from ..losses import LeastSquares
 from ..results.fit import Fit
 from ..solvers import CoordinateDescent, Problem, State

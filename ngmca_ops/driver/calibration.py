@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
+import math
 from abc import abstractmethod
 
 import numpy as np
 
-from ..losses import LeastSquares
 from ..noise.levels import Noise, band_mad, spread_over_bands
 from ..operators import Operator
 from ..operators.bands import coarse_mask
 from ..operators.optional import chain
-from ..priors import Calibration
+from ..priors import Calibration, Prior
 from .model import Model
 from .schedule import Phase
+from .sides import Side
 
 
 class BlockCalibration(Calibration):
@@ -23,8 +24,8 @@ class BlockCalibration(Calibration):
     transform: Operator | None = None
     _threshold_gain = _curvature_gain = 1.0
 
-    def __init__(self, model: Model, value: np.ndarray, noise: Noise, record: ThresholdRecord) -> None:
-        self.model, self.value, self.noise, self.record = model, value, noise, record
+    def __init__(self, model: Model, value: np.ndarray, record: ThresholdRecord) -> None:
+        self.model, self.value, self.record = model, value, record
         self.signal_ndim = value.ndim - 1
         record.recycle()
 
@@ -35,8 +36,8 @@ class BlockCalibration(Calibration):
     def _minimiser(self) -> np.ndarray: ...
 
     @abstractmethod
-    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
-        """Return the noise in the gradient, or in the minimiser, given the ``levels`` of the measurements."""
+    def _noise(self, in_minimiser: bool) -> np.ndarray:
+        """Return the noise in the coefficients of the gradient, or in those of the minimiser."""
 
     def through(self, transform: Operator, synthesis: bool = False) -> Calibration:
         seen, gain = copy.copy(self), transform.norm() ** 2 or 1.0
@@ -82,10 +83,15 @@ class BlockCalibration(Calibration):
             return signal.copy()
         return self.transform.apply(signal, out=self.record.buffer((len(signal), *self.transform.dimsd), signal.dtype))
 
-    def _noise(self, in_minimiser: bool) -> np.ndarray:
-        levels = self._spread(self._carried(self.noise.levels(self.transform), in_minimiser))
-        profile = self.noise.profile_in(self.transform)
-        return levels if profile is None else levels * profile
+    def _local(self, name: str, profile: np.ndarray) -> np.ndarray:
+        """Return the root mean square of ``profile``, which has the shape of a signal, under each atom."""
+        if self.transform is None:
+            return profile
+        # Measuring it takes many transforms, and a profile changes slowly if at all.
+        key = (name, self.transform)
+        if key not in self.record.profiles:
+            self.record.profiles[key] = Noise([1.0], profile=profile).profile_in(self.transform)
+        return self.record.profiles[key]
 
     def _spread(self, levels: np.ndarray) -> np.ndarray:
         return spread_over_bands(levels, self.transform, self.signal_ndim)
@@ -105,11 +111,16 @@ class ThresholdRecord:
     def __init__(self) -> None:
         self.peaks: dict[Operator | None, float] = {}
         self.latest: np.ndarray | None = None
+        self.profiles: dict[tuple[str, Operator], np.ndarray] = {}
+        self._updates = 0
         self._lent: list[np.ndarray] = []
         self._spare: list[np.ndarray] = []
 
     def recycle(self) -> None:
-        """Take back the arrays lent for the last update."""
+        """Take back the arrays lent for the last update. Forget the profiles at updates 1, 2, 4, 8 and so on."""
+        self._updates += 1
+        if self._updates.bit_count() == 1:
+            self.profiles.clear()
         self._lent, self._spare = [], self._lent
 
     def buffer(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -128,38 +139,41 @@ class ThresholdRecord:
 
 
 class FactorCalibration(BlockCalibration):
-    """For the factor ``name``, whose data term is ``term``."""
+    """For the factor that ``side`` gives the data term of."""
 
-    def __init__(self, model: Model, name: str, record: ThresholdRecord, term: LeastSquares) -> None:
-        # Along a column of A, the noise is white and has the mean power of all the measurements.
-        noise = model.noise if name == "S" else Noise([np.sqrt(np.mean(model.noise.sigma**2))])
-        super().__init__(model, model.values[name], noise, record)
-        self.name, self.term = name, term
+    def __init__(self, side: Side, record: ThresholdRecord) -> None:
+        super().__init__(side.model, side.model.values[side.name], record)
+        self.side = side
 
     def curvature(self) -> np.ndarray:
-        return self._curvature_gain * self._above_zero(self._per_row(self.term.gram.diagonal()))
+        curvature = self._per_row(self.side.even.gram.diagonal()) * self._local_weight()
+        return self._curvature_gain * self._above_zero(curvature)
 
     def _gradient(self) -> np.ndarray:
-        return self.term.gradient(self.value)
+        gradient = self.side.even.gradient(self.value)
+        return gradient if self.side.along is None else gradient * self.side.along
 
     def _minimiser(self) -> np.ndarray:
-        return self.term.minimiser()
+        return self.side.even.minimiser()
 
-    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
-        if self.name != "S":
-            covariance = self.term.inverse() if to_minimiser else self.term.gram
-            return np.sqrt(np.abs(covariance.diagonal()))[:, None] * levels
-        carrier = self.model.values["A"] * self.model.precision
-        if to_minimiser:
-            carrier = self.term.inverse() @ carrier
-        return np.sqrt(carrier**2 @ levels**2)
+    def _noise(self, in_minimiser: bool) -> np.ndarray:
+        side = self.side
+        unmixing = side.even.inverse() if in_minimiser else np.eye(len(self.value))
+        levels = self._spread(side.noise(self.transform, unmixing))
+        if profiles := [profile for profile in (side.along, side.noise_along) if profile is not None]:
+            levels = levels * self._local("noise", math.prod(profiles))
+        return levels / self._above_zero(self._local_weight()) if in_minimiser else levels
+
+    def _local_weight(self) -> np.ndarray:
+        """Return the mean weight of the samples that each atom covers."""
+        return np.ones(()) if self.side.along is None else self._local("weight", np.sqrt(self.side.along)) ** 2
 
 
 class AdditiveCalibration(BlockCalibration):
     """For an additive block, whose data term is ``|residual - value|^2 / 2``."""
 
     def __init__(self, model: Model, value: np.ndarray, record: ThresholdRecord, residual: np.ndarray) -> None:
-        super().__init__(model, value, model.noise, record)
+        super().__init__(model, value, record)
         self.residual = residual
 
     def curvature(self) -> np.ndarray:
@@ -171,5 +185,14 @@ class AdditiveCalibration(BlockCalibration):
     def _minimiser(self) -> np.ndarray:
         return self.residual
 
-    def _carried(self, levels: np.ndarray, to_minimiser: bool) -> np.ndarray:
-        return levels
+    def _noise(self, in_minimiser: bool) -> np.ndarray:
+        noise = self.model.noise
+        levels = self._spread(noise.levels(self.transform))
+        return levels if noise.profile is None else levels * self._local("noise", noise.profile)
+
+
+def has_automatic_thresholds(prior: Prior) -> bool:
+    return any(
+        type(leaf).calibrated is not Prior.calibrated and getattr(leaf, "weight", None) is None
+        for leaf, _ in prior._leaves()
+    )

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels.dense import inner_products
 from .model import Model
 
 _FADE_OUT = 8
 
 
 class Extrapolation:
-    """Pushes A further along its last move, and remixes S to match.
+    """Moves the anchor further in the direction of its last update, and changes the other factor to keep ``A S``.
 
-    Alternating updates creep along the valley in which ``A T`` and ``T^-1 S`` fit equally well. Moving A alone does
-    not help, as the next update, fitted to an S that lags, takes the move back.
+    For any invertible matrix T, the factors ``A T`` and ``T^-1 S`` fit equally well, and alternating updates creep
+    along that valley. Moving one factor alone does not help: its next update, fitted to the other factor, which has
+    not moved, takes the move back.
     """
 
     def __init__(self) -> None:
@@ -22,27 +24,23 @@ class Extrapolation:
         self.age = 0
 
     def push(self, model: Model, steps_left: int) -> None:
-        fitted, previous = model.values["A"], self.previous
+        anchor, follower = model.blocks[model.anchor], model.blocks[model.follower]
+        fitted, previous = model.values[anchor.name], self.previous
         self.previous = fitted
-        if previous is None or not _suits_momentum(model):
+        # With a filter, the two updates descend on different costs, and momentum would go in circles.
+        # A non-convex prior makes the factors jump, and mixing them would break a constraint on the scale.
+        if previous is None or anchor.passing or not follower.prior.convex or not model.free_scale.all():
             return
         if self.pushed is not None and np.vdot(fitted - self.pushed, fitted - previous) < 0:
             self.age = 0  # the update pulled back: the push overshot
         self.age += 1
         # It fades out, so that the phase ends on a plain update.
         momentum = min(model.phase.momentum * min(steps_left / _FADE_OUT, 1), self.age / (self.age + 3))
-        pushed = model.blocks["A"].prior.project(fitted + momentum * (fitted - previous))
-        gram = pushed @ pushed.T
-        remix = np.eye(model.rank) + np.linalg.solve(gram + 1e-6 * np.eye(model.rank), pushed @ (fitted - pushed).T)
-        if np.abs(remix - np.eye(model.rank)).max() > 0.5:
+        pushed, identity = anchor.prior.project(fitted + momentum * (fitted - previous)), np.eye(model.rank)
+        gram = inner_products(pushed, pushed)
+        remix = identity + np.linalg.solve(gram + 1e-6 * identity, inner_products(pushed, fitted - pushed))
+        if np.abs(remix - identity).max() > 0.5:
             self.age = 0  # a jump, such as a restart, is no trend to follow
             return
-        model.values["A"] = self.pushed = pushed
-        model.blocks["S"].remix(model, remix)
-
-
-def _suits_momentum(model: Model) -> bool:
-    sources = model.blocks["S"]
-    # With a coarse scale left out, the two updates descend on different costs, and momentum would go in circles.
-    # A non-convex prior makes A jump, and remixing would break a constraint on the scale.
-    return sources.free_coarse_transform is None and sources.prior.convex and bool(model.free_scale.all())
+        model.values[anchor.name] = self.pushed = pushed
+        follower.remix(model, remix)

@@ -64,8 +64,9 @@ def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callb
             if block.name not in phase.hold:
                 block.update(model)
         misfit = _checked_misfit(model)
-        if not phase.fixed and "A" not in phase.hold:
-            restart_dead_sources(model)
+        if not phase.fixed and model.anchor not in phase.hold:
+            if "A" not in phase.hold:
+                restart_dead_sources(model)
             model.normalise()
 
         change = recorder.note(model, index, misfit)

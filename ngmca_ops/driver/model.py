@@ -60,7 +60,8 @@ class Model:
         self.data = self.observed
         # The components whose scale no constraint fixes, so that it may move between A and S.
         self.free_scale = np.ones(self.rank, dtype=bool)
-        # The factor on each measurement in the norm of a column of A, while the fit runs.
+        # The factor whose components have unit norm while the fit runs, and the weight of each sample in that norm.
+        self.anchor = "A"
         self.metric: np.ndarray | float = 1.0
         # The additive blocks' values, and the synthesis coefficients of the factors that have some.
         self.extras: dict[str, np.ndarray] = {}
@@ -76,6 +77,14 @@ class Model:
     def S(self) -> np.ndarray:
         """The sources, of shape ``(r, *signal)``."""
         return self.values["S"]
+
+    @property
+    def follower(self) -> str:
+        """The name of the factor that is not the anchor, and so carries the scale.
+
+        :meta private:
+        """
+        return "S" if self.anchor == "A" else "A"
 
     @property
     def Y(self) -> np.ndarray:
@@ -110,20 +119,22 @@ class Model:
         return max(float(self.precision @ by_measurement) / 2, 0.0)
 
     def normalise(self, to_unit: bool = False) -> None:
-        """Scale the free columns of A to unit norm, and the sources to match.
+        """Scale the free components of the anchor to unit norm, and those of the other factor to match.
 
-        Beside columns whose scale is fixed, they get the typical norm of those instead, unless ``to_unit``: columns of
-        very different norms would slow the solvers.
+        Beside components whose scale is fixed, they get the typical norm of those instead: very different norms would
+        slow the solvers. ``to_unit`` is for the result, in which the free columns of A have unit norm in any case.
 
         :meta private:
         """
-        norms = row_norms(self.values["A"] * (1.0 if to_unit else self.metric))
+        if to_unit:
+            self.anchor, self.metric = "A", 1.0
+        norms = row_norms(self.values[self.anchor] * self.metric)
         fixed = norms[~self.free_scale & (norms > 0)]
         target = 1.0 if to_unit or not fixed.size else np.exp(np.log(fixed).mean())
         norms = np.where(self.free_scale & (norms > 0), norms / target, 1)
         if np.abs(norms - 1).max() < 1e-12:
             return
-        factors = {"A": 1 / norms, "S": norms}
+        factors = {self.anchor: 1 / norms, self.follower: norms}
         values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
         self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}
         self.values.update(values)

@@ -22,7 +22,7 @@ class Recorder:
         if model.phase.fixed:
             with suppress(NotImplementedError):  # a user's prior need not have a value
                 self.costs.append(misfit + sum(block.penalty(model) for block in model.blocks.values()))
-        name = "S" if "A" in model.phase.hold else "A"
+        name = model.follower if model.anchor in model.phase.hold else model.anchor
         sizes, moves = row_norms(model.values[name]), np.sqrt(squared_norms(model.values[name], self.latest[0][name]))
         change = float(np.max(moves / np.where(sizes > 0, sizes, 1)))
         self.rows.append((misfit, change, model.blocks["S"].record.by_row(model.rank), phase))

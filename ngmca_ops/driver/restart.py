@@ -34,6 +34,8 @@ def restart_dead_sources(model: Model) -> None:
         if not column.any():
             column = model.rng.random(len(column))
         mixing[source], sources[source] = column / np.linalg.norm(column), 0
+        if model.anchor == "S":  # A is updated first, so the new direction has to reach it through S
+            sources[source] = np.maximum(mixing[source] @ subspace.basis @ residual, 0).reshape(sources.shape[1:])
         # The next dead source takes what this one leaves.
         candidates = candidates - np.outer(mixing[source], mixing[source] @ candidates)
     model.values.update(A=model.blocks["A"].prior.project(mixing), S=model.blocks["S"].prior.project(sources))

@@ -12,9 +12,10 @@ from .._kernels.dense import scale_rows
 from ..data.base import ArrayData, Data
 from ..data.subspace import Subspace
 from ..driver.blocks import AdditiveBlock, Block
-from ..driver.factor import source_term
+from ..driver.calibration import has_automatic_thresholds
 from ..driver.model import Model
 from ..driver.schedule import Phase
+from ..driver.sides import source_term
 from ..driver.weights import Weighting, split_weights
 from ..losses import LeastSquares
 from ..noise.completion import complete
@@ -98,7 +99,7 @@ def _weighted_model(
     smooth, evened, estimate = complete(data.Y, weights, rank, noise)
     subspace = Subspace(ArrayData(evened), rank + SPARE_DIRECTIONS, estimate.sigma / np.median(estimate.sigma))
     precision, seen = _precision(estimate), weights > 0
-    if _has_automatic_thresholds(prior) or (weights[seen] == 1).all():
+    if prior is None or has_automatic_thresholds(prior) or (weights[seen] == 1).all():
         # A threshold set for the typical weight would crush the samples of low weight, so only the holes remain.
         Y, relative = evened, seen.astype(weights.dtype)
     else:
@@ -107,13 +108,6 @@ def _weighted_model(
     model.blocks[block.name] = block
     model.set_extra(block.name, block.complement * (Y - smooth))
     return model
-
-
-def _has_automatic_thresholds(prior: Prior | None) -> bool:
-    return prior is None or any(
-        type(leaf).calibrated is not Prior.calibrated and getattr(leaf, "weight", None) is None
-        for leaf, _ in prior._leaves()
-    )
 
 
 def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[AdditiveBlock]) -> Model:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._kernels.threads import resting_blas
-from ..driver.factor import source_term
 from ..driver.model import Model
+from ..driver.sides import source_term
 from ..priors import Prior
 from .random import RandomStart
 from .seating import seat

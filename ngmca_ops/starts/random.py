@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels.dense import inner_products, row_norms
-from ..driver.factor import source_term
 from ..driver.model import Model
+from ..driver.sides import source_term
 from ..losses import LeastSquares
 from ..priors import NonNegative
 from ..solvers import CoordinateDescent, Problem
