@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.chunked import ChunkedData
 from ..driver import History, Model, Phase
 from ..driver.restart import dead_sources
 from ..driver.weights import Weighting
+from ..results.constraints import Constraints
 from ..results.fit import Fit
+from ..results.wording import percent
 from ..support.warnings import warn
 from .observations import Observations, is_annotated, is_frame
 
@@ -30,9 +33,25 @@ def fit_of(
         reason,
         None if coefficients is None else coefficients.astype(dtype, copy=False),
         {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
-        settings,
+        {"explained variance": percent(_explained_variance(model)), **settings},
         *_annotations(like, start),
+        constraints=_constraints(model),
     )
+
+
+def _explained_variance(model: Model) -> float:
+    """Return the share of the sum of squares of Y, less any further blocks, that A S accounts for."""
+    if isinstance(model.data, ChunkedData):  # not worth another pass over the file
+        model.data = model.subspace
+    gram, correlation = model.source_moments()
+    gained = np.vdot(model.A.T, 2 * correlation - gram @ model.A.T)
+    return min(float(gained / total), 1.0) if (total := model.data.energies.sum()) else 1.0
+
+
+def _constraints(model: Model) -> dict[str, Constraints]:
+    priors = {name: getattr(model.blocks.get(name), "prior", None) for name in "SA"}
+    found = {name: Constraints.of(prior, model.values[name], name.lower()) for name, prior in priors.items() if prior}
+    return {name: constraints for name, constraints in found.items() if constraints}
 
 
 def describe(model: Model, prior: Any, schedule: Sequence[Phase], seed: Any) -> dict[str, str]:

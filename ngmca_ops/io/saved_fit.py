@@ -12,13 +12,15 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..driver import History
+from ..results.constraints import Constraints
 from ..results.fit import Fit
 from ..support.atomic import atomic_write
 from ..support.memory import require_memory
 from ._errors import ReadError, reading
 from ._formats.numpy import FIT_MARK, list_arrays
 
-_FORMAT = 1
+#: Format 2 is format 1 and the constraints. A fit that has none is written as format 1, which every release reads.
+_NEWEST_FORMAT = 2
 # Spelled out, not taken from the classes: a new field there must not change format 1.
 _HISTORY = ("misfit", "change", "thresholds", "phase", "cost")
 _OPTIONAL = ("coefficients", "axis")
@@ -34,19 +36,25 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     named |= {name: getattr(fit, name) for name in _OPTIONAL if getattr(fit, name) is not None}
     named |= {f"history_{name}": getattr(fit.history, name) for name in _HISTORY}
     named |= {f"extra_{index}": extra for index, extra in enumerate(fit.extras.values())}
+    named |= {f"known_{name}": held.known for name, held in fit.constraints.items() if held.known is not None}
     arrays = {name: np.asarray(values) for name, values in named.items()}
-    words = {
+    words: dict[str, Any] = {
         "stop_reason": fit.stop_reason,
         "settings": {str(name): str(value) for name, value in fit.settings.items()},
         "axis_name": fit.axis_name,
         "labels": None if fit.labels is None else [str(label) for label in fit.labels],
         "extras": list(fit.extras),
     }
+    if fit.constraints:
+        words["constraints"] = {
+            name: {"closure": held.closure, "unimodal": held.unimodal, "others": list(held.others)}
+            for name, held in fit.constraints.items()
+        }
     if fault := _find_fault(arrays, words):
         raise ValueError(f"cannot save this fit: {fault}")
 
     # The metadata go last, so that an archive that has lost its last entries cannot pass for a smaller fit.
-    members = {FIT_MARK: np.array(_FORMAT), **arrays, "metadata": np.array(json.dumps(words))}
+    members = {FIT_MARK: np.array(2 if fit.constraints else 1), **arrays, "metadata": np.array(json.dumps(words))}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -80,6 +88,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
             axis=arrays.get("axis"),
             axis_name=words["axis_name"],
             labels=None if words["labels"] is None else tuple(words["labels"]),
+            constraints={
+                name: Constraints(arrays.get(f"known_{name}"), held["closure"], held["unimodal"], tuple(held["others"]))
+                for name, held in words.get("constraints", {}).items()
+            },
         )
 
 
@@ -105,9 +117,9 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
         if any(dtype.hasobject for _, dtype in headers.values()):
             raise ReadError("it holds Python objects, and pickles are never read")
         require_memory(sum(math.prod(shape) * dtype.itemsize for shape, dtype in headers.values()), f"loading {path}")
-        if (version := read(FIT_MARK).item()) != _FORMAT:
-            remedy = "upgrade ngmca_ops" if version > _FORMAT else "the file is damaged"
-            raise ReadError(f"it is a fit of format {version}, and this release reads format {_FORMAT}; {remedy}")
+        if (version := read(FIT_MARK).item()) not in range(1, _NEWEST_FORMAT + 1):
+            remedy = "upgrade ngmca_ops" if version > _NEWEST_FORMAT else "the file is damaged"
+            raise ReadError(f"it is a fit of format {version}, and this release reads up to {_NEWEST_FORMAT}; {remedy}")
         if "metadata" not in headers:
             raise ReadError("the saved fit is damaged: it lacks metadata")
         return {name: read(name) for name in headers}
@@ -136,9 +148,20 @@ def _find_fault(arrays: Mapping[str, np.ndarray], words: Mapping[str, Any]) -> s
     A, S = arrays["A"], arrays["S"]
     if A.ndim != 2 or S.ndim not in (2, 3) or A.shape[1] != len(S):
         return f"A of shape {A.shape} does not go with S of shape {S.shape}"
-    for name, shape in {"noise": A.shape[:1], "axis": S.shape[1:]}.items():
+    for name, shape in {"noise": A.shape[:1], "axis": S.shape[1:], "known_S": S.shape, "known_A": A.T.shape}.items():
         if name in arrays and arrays[name].shape != shape:
             return f"{name} has shape {arrays[name].shape}, not {shape}"
     if words["labels"] is not None and len(words["labels"]) != len(A):
         return f"it has {len(words['labels'])} labels for {len(A)} measurements"
-    return None
+    return None if _are_constraints(words.get("constraints", {})) else "its constraints are of the wrong form"
+
+
+def _are_constraints(described: Any) -> bool:
+    return isinstance(described, dict) and all(
+        name in ("S", "A")
+        and isinstance(held, dict)
+        and held.get("closure", "") in (None, "components", "samples")
+        and isinstance(held.get("unimodal"), bool)
+        and isinstance(held.get("others"), list)
+        for name, held in described.items()
+    )

@@ -10,6 +10,8 @@ import numpy as np
 
 from .._kernels.dense import mix
 from ..driver import History
+from .cautions import cautions
+from .constraints import Constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,8 @@ class Fit:
     extras
         The values of further blocks, by name.
     settings
-        What was asked for and what was chosen from the data, in words. They are for reading, and may be reworded.
+        The explained variance, what was asked for and what was chosen from the data, in words. They are for reading,
+        and may be reworded.
     axis, axis_name
         The position of each sample of a spectrum, and what it measures, if known.
     labels
@@ -54,6 +57,8 @@ class Fit:
     axis: np.ndarray | None = None
     axis_name: str | None = None
     labels: tuple[str, ...] | None = None
+    # Those of "S" and of "A", for the factors that had any beyond their sign.
+    constraints: dict[str, Constraints] = field(default_factory=dict)
 
     @property
     def rank(self) -> int:
@@ -76,7 +81,8 @@ class Fit:
             f"  stopped: {self.stop_reason}, after {len(self.history)} iterations",
             f"  noise: {np.sqrt(np.mean(self.noise**2)):.3g}",
         ]
-        return "\n".join(lines + [f"  {name}: {value}" for name, value in self.settings.items()])
+        lines += [f"  {name}: {value}" for name, value in self.settings.items()]
+        return "\n".join(lines + [f"  caution: {caution}" for caution in cautions(self.A, self.S)])
 
     # Two shortcuts to the edges of the package, imported on use so that the driver does not depend on them.
 

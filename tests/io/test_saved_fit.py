@@ -11,9 +11,11 @@ from numpy.testing import assert_array_equal
 
 import ngmca_ops as ng
 from ngmca_ops.io import ReadError
+from ngmca_ops.results.constraints import Constraints
 
-# Never write this file again: it stands for those that users have saved.
+# Never write these files again: they stand for those that users have saved.
 FORMAT_1 = Path(__file__).with_name("fit_format_1.npz")
+FORMAT_2 = Path(__file__).with_name("fit_format_2.npz")
 
 FULL = ng.Fit(
     A=np.arange(6, dtype=np.float32).reshape(3, 2),
@@ -34,11 +36,18 @@ FULL = ng.Fit(
     axis_name="cm⁻¹",
     labels=("007", "café", ""),
 )
+CONSTRAINED = replace(
+    FULL,
+    constraints={
+        "S": Constraints(np.array([[0, 0.25, 0.5, 0.75], [np.nan] * 4]), "samples", True, ("i(‖s‖ ≤ 1)",)),
+        "A": Constraints(closure="components"),
+    },
+)
 BARE = ng.Fit(np.ones((1, 1)), np.ones((1, 2, 3)), np.zeros(1), ng.History(), "converged")
 
 
 def assert_same(found, expected):
-    if isinstance(expected, ng.Fit | ng.History):
+    if isinstance(expected, ng.Fit | ng.History | Constraints):
         for field in fields(expected):
             assert_same(getattr(found, field.name), getattr(expected, field.name))
     elif isinstance(expected, dict):
@@ -62,9 +71,23 @@ def test_a_file_of_format_1_opens_whole():
     assert_same(ng.load(FORMAT_1), FULL)
 
 
+def test_a_file_of_format_2_opens_whole_and_is_what_a_constrained_fit_writes(tmp_path):
+    assert_same(ng.load(FORMAT_2), CONSTRAINED)
+    CONSTRAINED.save(tmp_path / "fit.npz")
+    with np.load(tmp_path / "fit.npz") as written, np.load(FORMAT_2) as kept:
+        assert_same(dict(written), dict(kept))
+        assert written["ngmca_format"] == 2
+
+
+def test_constraints_of_the_wrong_form_are_not_saved(tmp_path):
+    for constraints in ({"S": Constraints(np.zeros((2, 5)))}, {"A": Constraints(closure="rows")}):
+        with pytest.raises(ValueError, match=r"known_S has shape|wrong form"):
+            replace(FULL, constraints=constraints).save(tmp_path / "fit.npz")
+
+
 def test_the_example_fills_every_field():
     # A field added to Fit or History fails here until it is saved too.
-    for whole in (FULL, FULL.history):
+    for whole in (CONSTRAINED, FULL.history):
         for field in fields(whole):
             assert len(getattr(whole, field.name) if getattr(whole, field.name) is not None else ()), field.name
 
@@ -111,7 +134,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"ngmca_format": np.array(2), "metadata": None}, "format 2.*upgrade"),
+        ({"ngmca_format": np.array(3), "metadata": None}, "format 3.*upgrade"),
         ({"ngmca_format": None}, "not a saved fit"),
         ({"S": np.array([{}])}, "pickles are never read"),
         ({"S": np.ones((5, 4))}, "does not go with S"),

@@ -1,0 +1,33 @@
+"""What is wrong with a fit and can be seen in its factors alone, without the data."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._kernels.dense import inner_products
+from .wording import sources_named
+
+#: Curves this close differ by a tenth of their size.
+_PARALLEL_DEGREES = 5.7
+
+
+def cautions(A: np.ndarray, S: np.ndarray) -> list[str]:
+    """Return a sentence for the empty sources, and for each group of them that is nearly parallel in A or in S."""
+    grams = {"columns of A": np.asarray(A.T, float) @ A, "shapes": inner_products(S, S).astype(float)}
+    live = np.flatnonzero(np.all([gram.diagonal() > 0 for gram in grams.values()], axis=0))
+    found = []
+    if empty := sorted(set(range(len(S))) - set(live)):
+        found.append(f"{sources_named(empty)} came out empty, so the rank may be too high")
+    for what, gram in grams.items():
+        norms = np.sqrt(gram.diagonal()[live])
+        angles = np.degrees(np.arccos(np.clip(gram[np.ix_(live, live)] / norms / norms[:, None], -1, 1)))
+        np.fill_diagonal(angles, 90)
+        count, groups = connected_components(angles < _PARALLEL_DEGREES)
+        for members in (np.flatnonzero(groups == group) for group in range(count)):
+            if len(members) > 1:
+                found.append(
+                    f"the {what} of {sources_named(live[members])} are nearly parallel "
+                    f"({angles[members].min():.1f} degrees apart), so the data hardly tell them apart"
+                )
+    return found

@@ -1,0 +1,30 @@
+"""Numbers and lists as the summaries print them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+
+def percent(share: float) -> str:
+    """Return a share with enough decimals to tell it from 100%."""
+    decimals = 1 - math.floor(math.log10(max(100 * (1 - share), 1e-3))) if share > 0.9 else 1
+    return f"{share:.{decimals}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Return ``1, 2 and 3``, cut short after ``most`` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def sources_named(indices: Iterable[int]) -> str:
+    """Return ``source 1`` or ``sources 1 and 3``, counted from 1 as in the pictures."""
+    numbers = [int(index) + 1 for index in indices]
+    return f"source{'s' * (len(numbers) > 1)} {listed(numbers)}"
