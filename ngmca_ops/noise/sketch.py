@@ -10,7 +10,7 @@ _FEWEST_COLUMNS = 128
 
 
 def sampled_columns(shape: tuple[int, ...], entries: int, run: int = 2) -> np.ndarray:
-    """Return columns spread over a table of this shape, ``run`` neighbours at a time, with about ``entries`` entries."""
+    """Return scattered columns of a table of this shape, in runs of ``run``, that hold about ``entries`` entries."""
     m, n = shape
     runs = max(entries // m, _FEWEST_COLUMNS) // run
     if runs * run >= n - n % run:
