@@ -15,19 +15,21 @@ from threadpoolctl import threadpool_limits
 _WORK_PER_THREAD = 200_000  # array elements; with fewer, waking a thread takes longer than it saves
 
 _limit: int | None = None
-_blas_resting = threading.Lock()
+_settings: list["_Setting"] = []
+_settings_lock: threading.Lock
 _this_thread = threading.local()
 _pool: ThreadPoolExecutor
 
 
 def _new_pool() -> None:
-    global _pool
+    global _pool, _settings_lock
+    _settings_lock = threading.Lock()
     _pool = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="ngmca")  # threads start only when needed
 
 
 _new_pool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)  # a child inherits the pool, but not its threads
+    os.register_at_fork(after_in_child=_new_pool)  # a child inherits the pool and the lock, but not the threads
 
 
 def thread_count() -> int:
@@ -50,6 +52,7 @@ class limit_threads:
     """Set how many threads the kernels and BLAS use, in the whole process.
 
     A plain call lasts until the next one. In a ``with`` statement, the former setting returns at the end.
+    Where blocks overlap in several threads, the limit that was set last, among those not yet ended, is in force.
     The kernels give the same result, bit for bit, with any number of threads.
 
     Parameters
@@ -58,36 +61,62 @@ class limit_threads:
         The number of threads, at least 1.
     """
 
-    _former: int | None
-    _blas: threadpool_limits
+    _setting: "_Setting"
 
     def __init__(self, count: int) -> None:
-        global _limit
         if not isinstance(count, Integral) or count < 1:
             raise ValueError(f"the number of threads must be a positive integer, not {count!r}")
-        self._blas = threadpool_limits(int(count), user_api="blas")
-        self._former, _limit = _limit, int(count)
+        self._setting = _Setting(int(count), int(count))
 
     def __enter__(self) -> None:
-        return None
+        self._setting.in_block = True
 
     def __exit__(self, *exception: object) -> None:
-        global _limit
-        _limit = self._former
-        self._blas.restore_original_limits()
+        self._setting.lift()
+
+
+class _Setting:
+    """A limit that is in force. The latest one counts, and they may end in any order, since threads overlap."""
+
+    def __init__(self, kernels: int | None, blas: int, in_block: bool = False) -> None:
+        self.kernels, self.in_block, self.thread = kernels, in_block, threading.get_ident()
+        with _settings_lock:
+            self.former_blas = threadpool_limits(blas, user_api="blas")
+            _settings.append(self)
+            _publish_limit()
+
+    def lift(self) -> None:
+        """End this limit, and those that plain calls set within its block."""
+        with _settings_lock:
+            if self not in _settings:
+                return
+            later = _settings[_settings.index(self) + 1 :] if self.kernels else []
+            for setting in [self, *(s for s in later if s.thread == self.thread and not s.in_block)]:
+                place = _settings.index(setting)
+                del _settings[place]
+                if place < len(_settings):  # the next one stays in force, and inherits what to go back to
+                    _settings[place].former_blas = setting.former_blas
+                else:
+                    setting.former_blas.restore_original_limits()
+            _publish_limit()
+
+
+def _publish_limit() -> None:
+    global _limit
+    _limit = next((setting.kernels for setting in reversed(_settings) if setting.kernels), None)
 
 
 @contextmanager
 def resting_blas(work: int) -> Iterator[None]:
     """Keep BLAS on one thread ahead of a job of size `work`: its idle threads would spin, and slow the kernels' own."""
-    if threads_for(work) == 1 or not _blas_resting.acquire(blocking=False):
+    if threads_for(work) == 1:
         yield
         return
+    setting = _Setting(None, 1, in_block=True)
     try:
-        with threadpool_limits(1, user_api="blas"):
-            yield
+        yield
     finally:
-        _blas_resting.release()
+        setting.lift()
 
 
 def threads_for(work: int) -> int:

@@ -2,6 +2,8 @@ import multiprocessing
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -114,3 +116,32 @@ def test_blas_rests_only_ahead_of_a_large_job():
         with resting_blas(LARGE), resting_blas(LARGE):
             assert blas() == {1}
         assert blas() == before
+
+
+def blas_counts():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_blocks_in_several_threads_may_end_in_any_order(order):
+    with limit_threads(4), ExitStack() as pools:
+        before = thread_count(), blas_counts()
+        threads = [pools.enter_context(ThreadPoolExecutor(1)) for _ in range(3)]
+        blocks = [ExitStack() for _ in threads]
+        limits = [lambda: resting_blas(LARGE), lambda: limit_threads(1), lambda: limit_threads(3)]
+        for thread, block, limit in zip(threads, blocks, limits, strict=True):
+            thread.submit(lambda block=block, limit=limit: block.enter_context(limit())).result()
+        counts = {1: 1, 2: 3}
+        for ending in order:
+            threads[ending].submit(blocks[ending].close).result()
+            counts.pop(ending, None)
+            assert thread_count() == (counts[max(counts)] if counts else 4)
+        assert (thread_count(), blas_counts()) == before
+
+
+def test_a_plain_call_within_a_block_ends_with_it():
+    before = thread_count(), blas_counts()
+    with limit_threads(3):
+        limit_threads(5)
+        assert thread_count() == 5
+    assert (thread_count(), blas_counts()) == before
