@@ -17,9 +17,10 @@ def orthogonal_taps(wavelet: str) -> tuple[Array, Array]:
         raise ValueError(f"unknown wavelet {wavelet!r}; give a PyWavelets name: 'haar', 'db2', 'sym4', 'coif1', ...")
     family = pywt.Wavelet(wavelet)
     low, high = np.array(family.dec_lo[::-1]), np.array(family.dec_hi[::-1])
-    # Measured, because PyWavelets flags dmey as orthogonal although it is off by 2e-3.
-    even_lags = np.correlate(low, low, "full")[len(low) - 1 :: 2]
-    if np.abs(even_lags - np.eye(len(even_lags))[0]).max() > 1e-9:
+    # Measured, because PyWavelets flags dmey as orthogonal although it is off by 2e-3. Both filters count: some
+    # biorthogonal families pair Haar's low-pass filter with a longer high-pass one.
+    shifts = np.array([np.roll(np.pad(f, (0, len(f))), lag) for f in (low, high) for lag in range(0, 2 * len(f), 2)])
+    if np.abs(shifts @ shifts.T - np.eye(len(shifts))).max() > 1e-9:
         raise ValueError(f"the filters of {wavelet!r} are not orthogonal; use a haar, db, sym or coif wavelet")
     return low, high
 

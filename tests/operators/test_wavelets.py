@@ -134,7 +134,7 @@ def test_starlet_is_differences_of_spline_smoothings(shape, boundary, mode):
     check_operator(W)
 
 
-@pytest.mark.parametrize("wavelet", ["dmey", "bior2.2", "rbio3.1"])
+@pytest.mark.parametrize("wavelet", ["dmey", "bior2.2", "rbio3.1", "rbio1.3", "rbio1.5", "bior1.3"])
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_families_that_are_not_orthogonal_are_refused(transform, wavelet):
     with pytest.raises(ValueError, match="not orthogonal"):
