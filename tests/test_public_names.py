@@ -12,11 +12,12 @@ import ngmca_ops as ng
 ENTRY_POINTS = "Fit RankEstimate VARIANTS estimate_rank explain invert limit_memory load read separate variant"
 LAYERS = {
     "operators": """
-        Bands Convolution DCT FiniteDifference FunctionOperator Identity Operator OrthonormalWavelet Stack Starlet
-        UndecimatedWavelet Union as_operator gaussian_kernel laplacian_kernel limit_threads lorentzian_kernel
+        Bands Convolution Curvelet DCT FiniteDifference Fourier FunctionOperator Identity Operator OrthonormalWavelet
+        Stack Starlet UndecimatedWavelet Union as_operator gaussian_kernel laplacian_kernel limit_threads
+        lorentzian_kernel
     """,
     "priors": """
-        Analysis Box Calibration Constraint Firm FunctionPrior GreenPotential GroupL1 HoyerSparseness Known
+        Analysis Box Calibration Constraint Denoiser Firm FunctionPrior GreenPotential GroupL1 HoyerSparseness Known
         KnownZeros L0 L1 NonNegative NormBall Penalty Prior Projection Reweighted Shrinkage Simplex
         SquaredDifferences SquaredL1 SumToOne Synthesis TotalVariation Unimodal as_prior
     """,

@@ -4,8 +4,10 @@ from .._kernels.threads import limit_threads
 from .bands import Bands
 from .base import Operator
 from .convolution import Convolution
+from .curvelet import Curvelet
 from .elementary import DCT, FiniteDifference, Identity
 from .foreign import as_operator
+from .fourier import Fourier
 from .functions import FunctionOperator
 from .lineshapes import gaussian_kernel, laplacian_kernel, lorentzian_kernel
 from .orthonormal import OrthonormalWavelet
@@ -17,7 +19,9 @@ __all__ = [
     "DCT",
     "Bands",
     "Convolution",
+    "Curvelet",
     "FiniteDifference",
+    "Fourier",
     "FunctionOperator",
     "Identity",
     "Operator",

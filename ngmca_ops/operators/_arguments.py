@@ -21,11 +21,11 @@ def as_boundary(boundary: str, offered: Sequence[str] = ("periodic", "symmetric"
     return boundary
 
 
-def finite_copy(values: ArrayLike, what: str) -> Array:
-    """A float64 copy, which later changes to the caller's array do not reach."""
+def finite_copy(values: ArrayLike, what: str, complex_too: bool = False) -> Array:
+    """A copy in double precision, which later changes to the caller's array do not reach."""
     array = np.asarray(values)
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in ("biufc" if complex_too else "biuf"):
         raise TypeError(f"{what} must hold real numbers, not {array.dtype}")
     if not np.isfinite(array).all():
         raise ValueError(f"{what} holds NaN or infinite values")
-    return np.array(array, dtype=np.float64, order="C")
+    return np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")

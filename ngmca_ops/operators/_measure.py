@@ -49,18 +49,26 @@ def row_norms(operator: Operator) -> Array:
         return np.linalg.norm(_finite(operator.todense(), operator), axis=1).reshape(operator.dimsd)
 
     # The variance of a coefficient under unit white noise is the squared norm of its row.
-    bands = operator.bands
-    labels = np.broadcast_to(bands.labels, operator.dimsd).ravel()
-    sizes = np.maximum(np.bincount(labels, minlength=len(bands)), 1)
+    groups, count = operator.bands.labels, len(operator.bands)
+    if operator.complex_coefficients:  # the real and the imaginary parts of a band may differ
+        groups, count = 2 * groups + np.arange(2), 2 * count
+    labels = np.broadcast_to(groups, operator.dimsd).ravel()
+    sizes = np.maximum(np.bincount(labels, minlength=count), 1)
     probes = int(np.clip(2**16 // sizes.min(), 4, 64))
     rng = np.random.default_rng(0)
     energy = np.zeros(rows)
     for _ in range(probes):
         energy += _finite(operator.apply(rng.standard_normal(operator.dims)), operator).ravel() ** 2
-    return np.sqrt(np.bincount(labels, energy, len(bands)) / (probes * sizes))[bands.labels]
+    return np.sqrt(np.bincount(labels, energy, count) / (probes * sizes))[groups]
 
 
-def gram_scale(operator: Operator) -> float | None:
+def frame_facts(operator: Operator) -> None:
+    """Measure `gram_scale` and `cogram_scale`, and store them."""
+    operator.gram_scale, operator.cogram_scale = _gram_scale(operator), _gram_scale(operator.H)
+    operator._cache.clear()  # the adjoint was built before the facts were known
+
+
+def _gram_scale(operator: Operator) -> float | None:
     """The c for which ``W^T W = c I``, if there is one: only then is a random vector an eigenvector."""
     if operator.shape[0] < operator.shape[1]:
         return None

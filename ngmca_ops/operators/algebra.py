@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
+from numbers import Integral
 from typing import Any
 
 from ..support.shapes import Array
@@ -37,7 +39,7 @@ class Adjoint(Composite):
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
         self.operator._apply_into(C, out)
 
-    def norm(self) -> float:
+    def _norm(self) -> float:
         return self.operator.norm()
 
     def _atom_norms(self) -> Array:
@@ -57,7 +59,7 @@ class Scaled(Composite):
         factor = float(factor)  # a NumPy float64 would promote float32 arrays
         if not math.isfinite(factor):
             raise ValueError(f"an operator cannot be scaled by {factor}")
-        if isinstance(operator, Scaled):
+        if isinstance(operator := operator._plain(), Scaled):
             factor, operator = factor * operator.factor, operator.operator
         super().__init__(
             operator.dims,
@@ -68,6 +70,7 @@ class Scaled(Composite):
         )
         self.factor: float = factor
         self.operator: Operator = operator
+        self.complex_coefficients = operator.complex_coefficients
         self.parts = (operator,)
 
     def _apply_into(self, X: Array, out: Array) -> None:
@@ -99,6 +102,7 @@ class Product(Composite):
     """``outer @ inner``: a frame fact holds if it holds for both, and the bands are those of `outer`."""
 
     def __init__(self, outer: Operator, inner: Operator) -> None:
+        outer, inner = outer._plain(), inner._plain()
         if outer.dims != inner.dimsd:
             raise ValueError(
                 f"cannot compose {outer!r}, which takes shape {outer.dims}, "
@@ -107,14 +111,16 @@ class Product(Composite):
         gram_scale = _product(outer.gram_scale, inner.gram_scale)
         if inner.gram_scale and outer is inner.H:  # W^T W is itself c I
             gram_scale = inner.gram_scale**2
+        last = inner if _is_multiple_of_identity(outer) else outer
         super().__init__(
             inner.dims,
             outer.dimsd,
             gram_scale=gram_scale,
             cogram_scale=_product(outer.cogram_scale, inner.cogram_scale),
-            bands=inner.bands if _is_multiple_of_identity(outer) else outer.bands,
+            bands=last.bands,
         )
         self.outer, self.inner = self.parts = outer, inner
+        self.complex_coefficients = last.complex_coefficients
 
     def _apply_into(self, X: Array, out: Array) -> None:
         self.outer._apply_into(self.inner.apply(X), out)
@@ -147,6 +153,7 @@ class Sum(Composite):
     """``first + second``: no frame fact follows from those of the terms, and bands stay unless the terms disagree."""
 
     def __init__(self, first: Operator, second: Operator) -> None:
+        first, second = first._plain(), second._plain()
         if (first.dims, first.dimsd) != (second.dims, second.dimsd):
             raise ValueError(
                 f"cannot add {first!r}, from shape {first.dims} to {first.dimsd}, "
@@ -155,6 +162,7 @@ class Sum(Composite):
         banded = {term.bands for term in (first, second) if len(term.bands) > 1}
         super().__init__(first.dims, first.dimsd, bands=banded.pop() if len(banded) == 1 else None)
         self.first, self.second = self.parts = first, second
+        self.complex_coefficients = first.complex_coefficients or second.complex_coefficients
 
     def _apply_into(self, X: Array, out: Array) -> None:
         self.first._apply_into(X, out)
@@ -197,6 +205,14 @@ def add(first: Any, second: Any, sign: int = 1) -> Operator:
     if not isinstance(second, Operator):
         second = as_operator(second, first.dims, first.dimsd)
     return Sum(first, second if sign == 1 else -second)
+
+
+def power(operator: Operator, exponent: int) -> Operator:
+    """``operator ** exponent``: the operator applied that many times."""
+    if not isinstance(exponent, Integral) or exponent < 0 or operator.shape[0] != operator.shape[1]:
+        raise ValueError(f"a power needs a square operator and an integer from 0 up, not {operator!r} ** {exponent}")
+    square = as_operator(operator, dimsd=operator.dims)
+    return reduce(Product, [square] * exponent) if exponent else Identity(operator.dims)
 
 
 def _product(first: float | None, second: float | None) -> float | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from numbers import Real
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from scipy.sparse import issparse, sparray, spmatrix
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.aligned import empty_aligned
+from ..support.overrides import acts_as, holds, is_redefined
 from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
 from . import _measure
 from ._printing import Notation, describe
@@ -22,6 +24,9 @@ from .bands import Bands, compact
 
 #: Whatever can stand for an operator: ours, those of pylops and SciPy, and dense or sparse matrices.
 OperatorLike: TypeAlias = pylops.LinearOperator | LinearOperator | sparray | spmatrix | ArrayLike
+
+PYLOPS_METHODS = ("matvec", "rmatvec", "_matvec", "_rmatvec")
+_ENTRY_POINTS = ("apply", "apply_adjoint", *PYLOPS_METHODS)
 
 
 class Operator(pylops.LinearOperator):
@@ -44,6 +49,9 @@ class Operator(pylops.LinearOperator):
     ``_apply_into`` and ``_apply_adjoint_into`` instead. To give norms known in closed form, define ``_norm`` and
     ``_atom_norms``.
 
+    A subclass of a ready-made operator may override any of these methods, or :meth:`apply` and :meth:`apply_adjoint`.
+    The norms and frame facts of the parent are then measured anew.
+
     Parameters
     ----------
     dims, dimsd : int or tuple of int
@@ -57,13 +65,22 @@ class Operator(pylops.LinearOperator):
         ``D.H.bands``.
     name : str, optional
         The symbol in formulas.
+    complex_coefficients : bool, optional
+        Whether the coefficients are complex, as those of the Fourier transform are. Signals are always real.
+        ``_apply`` then returns a complex array and ``_apply_adjoint`` is given one, and only the real part of its
+        result is kept. Everywhere else a coefficient is a pair of real numbers: `dimsd` gains a last axis of length
+        2, for the real and the imaginary part. A prior acts on the moduli.
     """
 
     dims: Shape
     dimsd: Shape
-    gram_scale: float | None = None
-    cogram_scale: float | None = None
     bands: Bands
+    complex_coefficients: bool = False
+
+    # The methods that fast paths stand in for: see support/overrides.py.
+    _defined_by = (*_ENTRY_POINTS, "_apply", "_apply_adjoint", "_apply_into", "_apply_adjoint_into")
+    # Whether one of them is overridden, so that the operator is known only by what it does.
+    _overridden = False
 
     __array_ufunc__ = None  # makes NumPy leave `array @ W` and `np.float64(2) * W` to this class
 
@@ -76,7 +93,12 @@ class Operator(pylops.LinearOperator):
         cogram_scale: float | None = None,
         bands: Bands | None = None,
         name: str = "W",
+        complex_coefficients: bool = False,
     ) -> None:
+        if complex_coefficients:
+            self.complex_coefficients, dimsd = True, (*as_shape(dimsd), 2)
+            if bands is not None and bands.labels.ndim < len(dimsd):
+                bands = Bands(bands.labels[..., None], bands.names, bands.coarse)
         super().__init__(dtype=np.float64, dims=as_shape(dims), dimsd=as_shape(dimsd), name=name)
         for fact, scale in (("gram_scale", gram_scale), ("cogram_scale", cogram_scale)):
             if scale is not None:
@@ -95,6 +117,38 @@ class Operator(pylops.LinearOperator):
                 "and broadcast to it"
             )
         self._cache: dict[str, Any] = {}
+        self._notice_overrides()
+
+    # Overrides
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        if name in self._defined_by and "_cache" in vars(self):
+            self._notice_overrides()
+
+    def _notice_overrides(self) -> None:
+        if is_redefined(self) or not acts_as(self, Operator, _ENTRY_POINTS):
+            self._overridden, self._cache = True, {}
+            for fact in ("gram_scale", "cogram_scale"):
+                self.__dict__.pop(fact, None)
+
+    def _plain(self) -> Operator:
+        """This operator in a form whose internal methods and facts can be relied on."""
+        if not self._overridden:
+            return self
+        if (plain := self._cache.get("plain")) is None or plain.operator is not self:  # copies share the cache
+            from .overridden import Overridden  # it derives from Operator, so it cannot be imported first
+
+            self._cache = {"plain": Overridden(self)}
+        return self._cache["plain"]
+
+    @cached_property
+    def gram_scale(self) -> float | None:
+        return self._plain().gram_scale if self._overridden else None
+
+    @cached_property
+    def cogram_scale(self) -> float | None:
+        return self._plain().cogram_scale if self._overridden else None
 
     # Applying
 
@@ -106,36 +160,60 @@ class Operator(pylops.LinearOperator):
         """
         batch, results, out = self._batches(X, out, self.dims, self.dimsd)
         if len(batch):
-            self._apply_into(batch, results)
+            if self._overridden and not holds(self, "_apply_into", ["_apply"]):
+                Operator._apply_into(self, batch, results)
+            else:
+                self._apply_into(batch, results)
         return out
 
     def apply_adjoint(self, C: ArrayLike, out: Array | None = None) -> Array:
         """Return :math:`W^T c` for each `c` in `C`, from ``(..., *dimsd)`` to ``(..., *dims)``, like :meth:`apply`."""
         batch, results, out = self._batches(C, out, self.dimsd, self.dims)
         if len(batch):
-            self._apply_adjoint_into(batch, results)
+            if self._overridden and not holds(self, "_apply_adjoint_into", ["_apply_adjoint"]):
+                Operator._apply_adjoint_into(self, batch, results)
+            else:
+                self._apply_adjoint_into(batch, results)
         return out
 
     def _apply(self, X: Array) -> Array:
-        raise NotImplementedError(f"{type(self).__name__} must define _apply(X), for X of shape (N, *dims)")
+        if type(self)._apply_into is Operator._apply_into:
+            raise NotImplementedError(f"{type(self).__name__} must define _apply(X), for X of shape (N, *dims)")
+        batch, results, _ = self._batches(X, None, self.dims, self.dimsd)  # for a subclass that calls super()._apply
+        self._apply_into(batch, results)
+        return self._natural(results)
 
     def _apply_adjoint(self, C: Array) -> Array:
-        raise NotImplementedError(f"{type(self).__name__} must define _apply_adjoint(C), for C of shape (N, *dimsd)")
+        if type(self)._apply_adjoint_into is Operator._apply_adjoint_into:
+            raise NotImplementedError(
+                f"{type(self).__name__} must define _apply_adjoint(C), for C of shape (N, *dimsd)"
+            )
+        pairs = np.stack([C.real, C.imag], axis=-1) if self.complex_coefficients else C
+        batch, results, _ = self._batches(pairs, None, self.dimsd, self.dims)
+        self._apply_adjoint_into(batch, results)
+        return results
 
     def _apply_into(self, X: Array, out: Array) -> None:
         """Fill `out`. Both arrays are C-contiguous, of the same float type, and have one batch axis."""
-        self._store(self._apply(X), out, "forward map")
+        self._store(self._apply(X), self._natural(out), "forward map")
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
-        self._store(self._apply_adjoint(C), out, "adjoint")
+        self._store(self._apply_adjoint(self._natural(C)), out, "adjoint")
+
+    def _natural(self, C: Array) -> Array:
+        """View C-contiguous coefficients as complex numbers, if that is what they are."""
+        return C.view(np.result_type(C, 1j))[..., 0] if self.complex_coefficients else C
 
     def _store(self, result: ArrayLike, out: Array, source: str) -> None:
         result = np.asarray(result)
         if result.shape != out.shape:
             raise ValueError(f"the {source} of {self!r} returned shape {result.shape}, where {out.shape} was expected")
-        if result.dtype.kind not in "biuf":
-            raise TypeError(f"the {source} of {self!r} returned {result.dtype} values; operators must be real")
-        out[...] = result
+        if result.dtype.kind not in ("biufc" if self.complex_coefficients else "biuf"):
+            raise TypeError(
+                f"the {source} of {self!r} returned {result.dtype} values; operators must be real, unless they are "
+                "built with complex_coefficients=True"
+            )
+        out[...] = result if out.dtype.kind == "c" else result.real
 
     def _batches(self, values: ArrayLike, out: Array | None, given: Shape, made: Shape) -> tuple[Array, Array, Array]:
         """The input and the output with one batch axis each, as the kernels want them, and the output as returned."""
@@ -166,6 +244,8 @@ class Operator(pylops.LinearOperator):
         It is exact for tight frames and small matrices, and follows from the parts for a composition. Otherwise it
         is a seeded estimate with a margin of 2%.
         """
+        if self._overridden:
+            return self._plain().norm()
         if "norm" not in self._cache:
             scale = self.gram_scale or self.cogram_scale
             self._cache["norm"] = math.sqrt(scale) if scale else float(self._norm())
@@ -174,12 +254,16 @@ class Operator(pylops.LinearOperator):
     def atom_norms(self) -> Array:
         """The l2 norm of each row of the matrix: the deviation of each coefficient under unit white noise.
 
-        The array is read-only, has the axes of `dimsd` and broadcasts to it. It is exact for matrices and small
-        operators. Translation-invariant transforms give one value a band, which ignores their boundaries, and large
-        operators of unknown structure give a seeded estimate for each band.
+        The array is read-only, and broadcasts to `dimsd`, with as many axes. It is exact for matrices and small
+        operators. Translation-invariant transforms give one value for each band, which ignores their boundaries.
+        Large operators of unknown structure give a seeded estimate for each band.
         """
+        if self._overridden:
+            return self._plain().atom_norms()
         if "atom_norms" not in self._cache:
             norms = self._uniform(math.sqrt(self.cogram_scale)) if self.cogram_scale else self._atom_norms()
+            if self.complex_coefficients:  # the imaginary part of a real atom is zero only to rounding
+                norms = np.where(norms > 1e-9 * norms.max(axis=-1, keepdims=True), norms, 0)
             norms = np.array(compact(norms), dtype=float)
             norms.flags.writeable = False
             self._cache["atom_norms"] = norms
@@ -203,7 +287,7 @@ class Operator(pylops.LinearOperator):
     def H(self) -> Operator:
         """The adjoint :math:`W^T`, as an operator. ``W.H.H is W``."""
         if "adjoint" not in self._cache:
-            adjoint = self._build_adjoint()
+            adjoint = self._plain()._build_adjoint()
             adjoint._cache["adjoint"] = self
             self._cache.setdefault("adjoint", adjoint)
         return self._cache["adjoint"]
@@ -211,34 +295,43 @@ class Operator(pylops.LinearOperator):
     def _build_adjoint(self) -> Operator:
         return _algebra().Adjoint(self)
 
-    def dot(self, other: Any) -> Any:
-        """``W @ other``. With an operator this composes. With a dense array it follows pylops, whose batch axis is
-        the last: prefer :meth:`apply`."""
+    def dot(self, other: OperatorLike) -> Any:
+        """Return ``W @ other``.
+
+        If `other` is an operator or a sparse matrix, the result is the composition of the two. If it is a dense array,
+        the result is the array that pylops would give. pylops puts the batch axis last, so prefer :meth:`apply`.
+        """
         if isinstance(other, Real):
             return _algebra().Scaled(other, self)
         if isinstance(other, np.ndarray | list | tuple):
             return super().dot(np.asarray(other))
         return _algebra().compose(self, other)
 
-    def __rmatmul__(self, other: Any) -> Operator:
+    def __rmatmul__(self, other: OperatorLike) -> Operator:
         return _algebra().compose(other, self)
 
     def __rmul__(self, factor: float) -> Operator:
         return _algebra().Scaled(factor, self) if isinstance(factor, Real) else NotImplemented
 
+    def __pow__(self, exponent: int) -> Operator:
+        return _algebra().power(self, exponent)
+
+    def conj(self) -> Operator:
+        return self
+
     def __neg__(self) -> Operator:
         return self.__rmul__(-1)
 
-    def __add__(self, other: Any) -> Operator:
+    def __add__(self, other: OperatorLike) -> Operator:
         return _algebra().add(self, other)
 
-    def __radd__(self, other: Any) -> Operator:
+    def __radd__(self, other: OperatorLike) -> Operator:
         return _algebra().add(other, self)
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: OperatorLike) -> Operator:
         return _algebra().add(self, other, sign=-1)
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: OperatorLike) -> Operator:
         return _algebra().add(other, self, sign=-1)
 
     # What pylops calls: flat vectors, and batches as columns
@@ -249,14 +342,16 @@ class Operator(pylops.LinearOperator):
     _transpose = _adjoint
 
     def _matvec(self, x: Array) -> Array:
-        return self.apply(x.reshape(self.dims)).ravel()
+        return _on_complex_too(self.apply, np.asarray(x).reshape(self.dims)).ravel()
 
     def _rmatvec(self, c: Array) -> Array:
-        return self.apply_adjoint(c.reshape(self.dimsd)).ravel()
+        return _on_complex_too(self.apply_adjoint, np.asarray(c).reshape(self.dimsd)).ravel()
 
     def _matmat(self, X: Any, pool: object = None) -> Array:
-        signals = (X.toarray() if issparse(X) else X).T
-        return self.apply(signals.reshape(-1, *self.dims)).reshape(len(signals), self.shape[0]).T
+        signals = np.asarray(X.toarray() if issparse(X) else X).T
+        return (
+            _on_complex_too(self._plain().apply, signals.reshape(-1, *self.dims)).reshape(len(signals), self.shape[0]).T
+        )
 
     def _rmatmat(self, C: Any, pool: object = None) -> Array:
         return self.H._matmat(C)
@@ -282,6 +377,11 @@ class Operator(pylops.LinearOperator):
 
     def _repr_latex_(self) -> str:
         return describe(self, latex=True)
+
+
+def _on_complex_too(apply: Callable[[Array], Array], x: Array) -> Array:
+    """pylops hands complex vectors to real operators, as in the adjoint of ``FFT @ W``."""
+    return apply(x.real) + 1j * apply(x.imag) if x.dtype.kind == "c" else apply(x)
 
 
 def _algebra() -> ModuleType:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,19 @@ import pylops
 import scipy.sparse
 import scipy.sparse.linalg
 
-from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape
+from ..support.shapes import FLOAT32, Array, Shape, ShapeLike, as_shape
 from . import _measure
 from ._arguments import finite_copy
 from ._printing import Notation
 from .bands import Bands
-from .base import Operator
+from .base import Operator, OperatorLike
 
 
-def as_operator(thing: Any, dims: ShapeLike | None = None, dimsd: ShapeLike | None = None) -> Operator:
+def as_operator(thing: OperatorLike, dims: ShapeLike | None = None, dimsd: ShapeLike | None = None) -> Operator:
     """Return `thing` as an :class:`Operator`.
 
-    The frame facts of a matrix or a foreign operator are measured, to a relative error of 1e-10.
+    The frame facts of a matrix or a foreign operator are measured, to a relative error of 1e-10. A complex one is
+    taken as a transform of real signals: see `complex_coefficients` in :class:`Operator`.
 
     Parameters
     ----------
@@ -31,7 +33,7 @@ def as_operator(thing: Any, dims: ShapeLike | None = None, dimsd: ShapeLike | No
         with ``h * w`` columns act on images. One image shape is never turned into another.
     """
     if isinstance(thing, Operator):
-        operator = thing
+        operator = thing._plain()
     elif isinstance(thing, pylops.LinearOperator | scipy.sparse.linalg.LinearOperator):
         operator = Wrapped(thing)
     elif is_operator_like(thing) or isinstance(thing, list | tuple) or hasattr(thing, "__array__"):
@@ -43,6 +45,18 @@ def as_operator(thing: Any, dims: ShapeLike | None = None, dimsd: ShapeLike | No
         )
     shapes = _viewed(operator, operator.dims, dims, "takes"), _viewed(operator, operator.dimsd, dimsd, "gives")
     return operator if shapes == (operator.dims, operator.dimsd) else Reshaped(operator, *shapes)
+
+
+def as_dictionary(thing: OperatorLike) -> Operator:
+    """Like `as_operator`, but the complex side of a complex operator is its input: the signal is ``Re(D c)``."""
+    if isinstance(thing, pylops.LinearOperator | scipy.sparse.linalg.LinearOperator):
+        return as_operator(thing.H).H if _is_complex(thing) else as_operator(thing)
+    matrix: Any = thing if scipy.sparse.issparse(thing) else np.asarray(thing)
+    return as_operator(matrix.conj().T).H if matrix.dtype.kind == "c" else as_operator(thing)
+
+
+def _is_complex(operator: Any) -> bool:
+    return np.dtype(operator.dtype).kind == "c"
 
 
 def is_operator_like(thing: Any) -> bool:
@@ -57,11 +71,6 @@ def _viewed(operator: Operator, own: Shape, wanted: ShapeLike | None, verb: str)
     return shape
 
 
-def _measure_frame_facts(operator: Operator) -> None:
-    operator.gram_scale, operator.cogram_scale = _measure.gram_scale(operator), _measure.gram_scale(operator.H)
-    operator._cache.clear()  # the adjoint was built before the facts were known
-
-
 class Matrix(Operator):
     """A dense or sparse matrix."""
 
@@ -70,34 +79,37 @@ class Matrix(Operator):
             raise ValueError(f"a matrix must have two axes, neither empty, but this one has shape {np.shape(matrix)}")
         if scipy.sparse.issparse(matrix):
             matrix = scipy.sparse.csr_array(matrix, copy=True)
-            matrix.data = finite_copy(matrix.data, "the matrix")
+            matrix.data = finite_copy(matrix.data, "the matrix", complex_too=True)
         else:
-            matrix = finite_copy(matrix, "the matrix")
-        super().__init__(matrix.shape[1], matrix.shape[0], name="M")
+            matrix = finite_copy(matrix, "the matrix", complex_too=True)
+        super().__init__(matrix.shape[1], matrix.shape[0], name="M", complex_coefficients=_is_complex(matrix))
         self.matrix = matrix
-        self._by_dtype: dict[np.dtype, Any] = {FLOAT64: matrix}
-        _measure_frame_facts(self)
+        _measure.frame_facts(self)
+
+    @cached_property
+    def _in_single_precision(self) -> Any:
+        return self.matrix.astype(np.complex64 if self.complex_coefficients else FLOAT32)
 
     def _matrix_for(self, X: Array) -> Any:
-        if X.dtype not in self._by_dtype:
-            self._by_dtype[FLOAT32] = self.matrix.astype(FLOAT32)
-        return self._by_dtype[X.dtype]
+        return self._in_single_precision if X.real.dtype == FLOAT32 else self.matrix
 
     def _apply(self, X: Array) -> Array:
         return X @ self._matrix_for(X).T
 
     def _apply_adjoint(self, C: Array) -> Array:
-        return C @ self._matrix_for(C)
+        return C.conj() @ self._matrix_for(C)  # the conjugate of C @ conj(M), so with the same real part
 
     def _atom_norms(self) -> Array:
+        if self.complex_coefficients:
+            return np.sqrt(np.stack([(part**2).sum(axis=1) for part in (self.matrix.real, self.matrix.imag)], axis=-1))
         return np.sqrt((self.matrix**2).sum(axis=1))
 
     def _adjoint_atom_norms(self) -> Array:
-        return np.sqrt((self.matrix**2).sum(axis=0))
+        return np.sqrt((abs(self.matrix) ** 2).sum(axis=0))
 
     def __repr__(self) -> str:
         kind = "sparse matrix" if scipy.sparse.issparse(self.matrix) else "matrix"
-        return f"as_operator(<{self.shape[0]}x{self.shape[1]} {kind}>)"
+        return f"as_operator(<{self.matrix.shape[0]}x{self.shape[1]} {kind}>)"
 
 
 class Wrapped(Operator):
@@ -105,17 +117,16 @@ class Wrapped(Operator):
 
     def __init__(self, operator: Any) -> None:
         rows, columns = operator.shape
-        super().__init__(getattr(operator, "dims", columns), getattr(operator, "dimsd", rows), name="L")
+        dims, dimsd = getattr(operator, "dims", columns), getattr(operator, "dimsd", rows)
+        super().__init__(dims, dimsd, name="L", complex_coefficients=_is_complex(operator))
         self.operator = operator
-        if np.dtype(operator.dtype).kind == "c":
-            raise TypeError(f"{operator!r} is complex; operators must be real")
-        _measure_frame_facts(self)
+        _measure.frame_facts(self)
 
     def _apply_into(self, X: Array, out: Array) -> None:
-        self._map(self.operator.matvec, X, out, "forward map")
+        self._map(self.operator.matvec, X, self._natural(out), "forward map")
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
-        self._map(self.operator.rmatvec, C, out, "adjoint")
+        self._map(self.operator.rmatvec, self._natural(C), out, "adjoint")
 
     def _map(self, product: Any, X: Array, out: Array, source: str) -> None:
         for signal, result in zip(X, out, strict=True):
@@ -133,7 +144,7 @@ class Reshaped(Operator):
     """The same matrix, with its input or output seen in another shape."""
 
     def __init__(self, operator: Operator, dims: Shape, dimsd: Shape) -> None:
-        self.operator = operator
+        self.operator = operator = operator._plain()
         bands = operator.bands
         super().__init__(
             dims,
@@ -142,6 +153,7 @@ class Reshaped(Operator):
             cogram_scale=operator.cogram_scale,
             bands=Bands(self._reshaped(bands.labels, dimsd), bands.names, bands.coarse),
         )
+        self.complex_coefficients = operator.complex_coefficients and dimsd[-1] == 2
 
     def _reshaped(self, values: Array, dimsd: Shape) -> Array:
         return np.broadcast_to(values, self.operator.dimsd).reshape(dimsd)

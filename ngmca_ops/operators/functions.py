@@ -13,8 +13,9 @@ from .base import Operator
 class FunctionOperator(Operator):
     r"""The operator :math:`W` with :math:`W x` = ``forward(x)`` and :math:`W^T c` = ``adjoint(c)``.
 
-    `forward` is called once on zeros, to find `dimsd`. Nothing that is claimed here is verified:
-    :func:`ngmca_ops.testing.check_operator` does that.
+    `forward` is called once on zeros, to find `dimsd`. If it returns complex numbers, the operator has complex
+    coefficients (see :class:`Operator`): `adjoint` is then given complex numbers, and the real part of its result is
+    kept. Nothing that is claimed here is verified. :func:`ngmca_ops.testing.check_operator` does that.
 
     Parameters
     ----------
@@ -44,18 +45,27 @@ class FunctionOperator(Operator):
         if not (callable(forward) and callable(adjoint)):
             raise TypeError("FunctionOperator takes the forward function, the adjoint function, then the input shape")
         dims = as_shape(shape)
-        dimsd = np.shape(forward(np.zeros((1, *dims))))[1:] if batched else np.shape(forward(np.zeros(dims)))
+        coefficients = forward(np.zeros((1, *dims) if batched else dims))
+        dimsd = np.shape(coefficients)[1 if batched else 0 :]
         if not dimsd or 0 in dimsd:
             raise ValueError(f"the forward function of {name} must return an array for each signal, not shape {dimsd}")
-        super().__init__(dims, dimsd, gram_scale=gram_scale, cogram_scale=cogram_scale, bands=bands, name=name)
+        super().__init__(
+            dims,
+            dimsd,
+            gram_scale=gram_scale,
+            cogram_scale=cogram_scale,
+            bands=bands,
+            name=name,
+            complex_coefficients=np.iscomplexobj(coefficients),
+        )
         self._functions = {"forward map": forward, "adjoint": adjoint}
         self.batched = batched
 
     def _apply_into(self, X: Array, out: Array) -> None:
-        self._map("forward map", X, out)
+        self._map("forward map", X, self._natural(out))
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
-        self._map("adjoint", C, out)
+        self._map("adjoint", self._natural(C), out)
 
     def _map(self, source: str, X: Array, out: Array) -> None:
         for given, result in [(X, out)] if self.batched else zip(X, out, strict=True):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from ..support.shapes import Array
 from ._printing import Notation
 from .algebra import Composite
 from .bands import Bands
-from .base import Operator
-from .foreign import as_operator
+from .base import Operator, OperatorLike
+from .foreign import as_dictionary, as_operator
 
 
 class Stack(Composite):
@@ -20,7 +19,7 @@ class Stack(Composite):
 
     If every part gives one or several arrays of the signal's shape, `dimsd` is ``(arrays, *dims)``. Otherwise the
     outputs are flattened and joined. Each part keeps its bands. A stack of tight frames is tight, with
-    :math:`c = \sum_i c_i`.
+    :math:`c = \sum_i c_i`. If any part has complex coefficients, the others count as complex too.
 
     Parameters
     ----------
@@ -28,11 +27,14 @@ class Stack(Composite):
         Anything that :func:`as_operator` takes, all with the same `dims`.
     """
 
-    def __init__(self, *operators: Any) -> None:
-        self.parts = parts = _on_one_signal(operators, "dims")
-        dims = parts[0].dims
-        self._layered = all(dims in (part.dimsd, part.dimsd[1:]) for part in parts)
-        layer = dims if self._layered else ()
+    def __init__(self, *operators: OperatorLike) -> None:
+        parts = _on_one_signal(operators, "dims")
+        self.complex_coefficients = any(part.complex_coefficients for part in parts)
+        if self.complex_coefficients:
+            parts = tuple(part if part.complex_coefficients else _AsComplex(part) for part in parts)
+        self.parts, dims = parts, parts[0].dims
+        self._layered = not self.complex_coefficients and all(dims in (part.dimsd, part.dimsd[1:]) for part in parts)
+        layer = dims if self._layered else (2,) if self.complex_coefficients else ()
         ends = list(accumulate((part.shape[0] // math.prod(layer) for part in parts), initial=0))
         self._slices = [slice(start, stop) for start, stop in pairwise(ends)]
 
@@ -65,7 +67,8 @@ class Stack(Composite):
         """One array that broadcasts to `dimsd`, from one for each part that broadcasts to that part's."""
         pairs = list(zip(values, self.parts, strict=True))
         if not self._layered:
-            return np.concatenate([np.broadcast_to(value, part.dimsd).ravel() for value, part in pairs])
+            shape = (-1, 2) if self.complex_coefficients else (-1,)
+            return np.concatenate([np.broadcast_to(value, part.dimsd).reshape(shape) for value, part in pairs])
         layer = np.broadcast_shapes(*(value.shape[-len(part.dims) :] for value, part in pairs))
         return np.concatenate(
             [np.broadcast_to(value, (part.shape[0] // part.shape[1], *layer)) for value, part in pairs]
@@ -110,7 +113,7 @@ class Union(Composite):
         ``W.H``.
     """
 
-    def __init__(self, *dictionaries: Any) -> None:
+    def __init__(self, *dictionaries: OperatorLike) -> None:
         self.parts = _on_one_signal(dictionaries, "dimsd")
         self._stack = stack = Stack(*(part.H for part in self.parts))
         super().__init__(stack.dimsd, stack.dims, gram_scale=stack.cogram_scale, cogram_scale=stack.gram_scale)
@@ -134,11 +137,43 @@ class Union(Composite):
         return f"Union({', '.join(map(repr, self.parts))})"
 
 
-def _on_one_signal(things: Sequence[Any], side: str) -> tuple[Operator, ...]:
+class _AsComplex(Composite):
+    """A real transform among complex ones."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.parts = (operator,)
+        super().__init__(
+            operator.dims,
+            operator.dimsd,
+            gram_scale=operator.gram_scale,
+            bands=operator.bands,
+            complex_coefficients=True,
+        )
+
+    def _apply(self, X: Array) -> Array:
+        return self.parts[0].apply(X)
+
+    def _apply_adjoint(self, C: Array) -> Array:
+        return self.parts[0].apply_adjoint(C.real)
+
+    def _norm(self) -> float:
+        return self.parts[0].norm()
+
+    def _atom_norms(self) -> Array:
+        return self.parts[0].atom_norms()[..., None] * [1, 0]
+
+    def _formula(self, notation: Notation) -> str:
+        return self.parts[0]._formula(notation)
+
+    def __repr__(self) -> str:
+        return repr(self.parts[0])
+
+
+def _on_one_signal(things: Sequence[OperatorLike], side: str) -> tuple[Operator, ...]:
     """`things` as operators that agree on `side`, "dims" or "dimsd". Flat foreign ones take the others' shape."""
     if not things:
         raise ValueError("give at least one operator")
-    operators = [as_operator(thing) for thing in things]
+    operators = [(as_operator if side == "dims" else as_dictionary)(thing) for thing in things]
     shapes = [getattr(operator, side) for operator in operators]
     signal = max(shapes, key=len)
     for thing, shape in zip(things, shapes, strict=True):

@@ -7,6 +7,7 @@ from .calculus.reweighted import Reweighted
 from .calculus.synthesis import Synthesis
 from .calibration import Calibration
 from .constraint import Constraint
+from .denoiser import Denoiser
 from .firm import Firm
 from .foreign import as_prior
 from .functions import FunctionPrior, Projection, Shrinkage
@@ -33,6 +34,7 @@ __all__ = [
     "Box",
     "Calibration",
     "Constraint",
+    "Denoiser",
     "Firm",
     "FunctionPrior",
     "GreenPotential",

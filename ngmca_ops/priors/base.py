@@ -5,13 +5,18 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from numbers import Real
+from types import MethodType
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pyproximal
+from numpy.typing import ArrayLike
 
 from .._kernels.closed_form import ClosedForm
 from ..operators import Operator
+from ..operators.base import OperatorLike
+from ..support.overrides import acts_as, holds, is_redefined
+from ._probes import keeps_rows_apart, keeps_signs
 
 if TYPE_CHECKING:
     from .calibration import Calibration
@@ -21,6 +26,8 @@ PriorLike: TypeAlias = pyproximal.ProxOperator
 
 #: The end of each message about a shape that does not fit.
 LAYOUT = "a prior sees one component a row, so a prior on A sees A.T, of shape (r, m)"
+#: At a step this small, a prox only moves a point into the domain of the function.
+VANISHING_STEP = 1e-30
 
 
 class Prior(pyproximal.ProxOperator):
@@ -28,21 +35,32 @@ class Prior(pyproximal.ProxOperator):
 
     .. math:: \operatorname{prox}_{\tau g}(x) = \arg\min_y \tfrac12 \|y - x\|^2 + \tau g(y)
 
-    The argument has shape ``(r, *signal)``, one component a row: the sources ``S`` for a prior on S, and ``A.T`` for a
-    prior on A. A subclass writes :meth:`prox` and :meth:`value`, and sets the flags that differ from the defaults.
+    The argument has shape ``(r, *signal)``, with one component in each row. A prior on S is given the sources ``S``,
+    and a prior on A is given ``A.T``. A subclass writes :meth:`prox` and :meth:`value`, and sets the flags that differ
+    from the defaults. If it overrides a method of a ready-made prior, its own method is always the one that runs: the
+    compiled kernels and closed forms of the parent are not used for it.
 
-    Priors never change once built. ``g + h``, ``2 * g`` and ``g @ W`` (which is :math:`s \mapsto g(W s)`) return new
-    ones.
+    Priors never change once built. These expressions return new ones:
+
+    ==========================  ================================================================================
+    ``g + h``                   :math:`g(x) + h(x)`
+    ``2 * g``                   :math:`2 g(x)`
+    ``g @ W``                   :math:`g(W x)`
+    ``g + v``, for an array     :math:`g(x) + \langle v, x \rangle`
+    ``g.precomposition(a, b)``  :math:`g(a x + b)`
+    ``g.H``                     the conjugate :math:`g^*`, whose value is offered where it has a closed form
+    ==========================  ================================================================================
     """
 
     #: Whether the function is convex.
     convex: bool = True
     #: Whether :meth:`prox` is a closed form. If not, it iterates to a tolerance and solvers avoid it.
     exact_prox: bool = True
-    #: Whether the function is a sum over the rows, so that coordinate descent applies. It calls :meth:`prox` on
-    #: one row at a time, with that row of each array attribute that has as many axes as the argument.
+    #: Whether the function is a sum over the rows, so that coordinate descent applies. That solver calls :meth:`prox`
+    #: on one row at a time. It cuts the same row out of each array attribute that has as many axes as the argument.
     separable: bool = False
-    #: Whether :math:`g(x) = g(|x|)`, growing with each :math:`|x_i|`. It then fuses with non-negativity.
+    #: Whether :math:`g(x) = g(|x|)`, and it grows with each :math:`|x_i|`. The sum of such a function and
+    #: :class:`NonNegative` has an exact prox, and the function can be applied to complex coefficients.
     sign_invariant: bool = False
     #: The Lipschitz constant of :meth:`grad` if the function is smooth, else None.
     lipschitz: float | None = None
@@ -61,18 +79,8 @@ class Prior(pyproximal.ProxOperator):
     # Makes NumPy hand ``array * prior`` to us, instead of building an array of priors.
     __array_ufunc__ = None
 
-    # False for a subclass that redefines what its parent's shortcuts assume.
-    _fusable = True
-
     def __init__(self) -> None:
         pass
-
-    def __init_subclass__(cls) -> None:
-        """Keep the kernels and the fusion rules of a constraint from a subclass that projects in its own way."""
-        has_shortcuts = cls._closed_form is not Prior._closed_form or cls._fused_with is not Prior._fused_with
-        if "project" in vars(cls) and has_shortcuts and not {"_closed_form", "_fused_with"} & vars(cls).keys():
-            cls._fusable = False
-            setattr(cls, "_closed_form", Prior._closed_form)  # noqa: B010
 
     def value(self, x: np.ndarray) -> float:
         """Return :math:`g(x)`. For a constraint this is 0 or infinity."""
@@ -80,11 +88,14 @@ class Prior(pyproximal.ProxOperator):
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         r"""Return :math:`\operatorname{prox}_{\tau g}(x)` as a new array of the shape of ``x``."""
-        raise NotImplementedError(f"{type(self).__name__} does not define prox(x, tau)")
+        if acts_as(self, Prior, ["proxdual"]):
+            raise NotImplementedError(f"{type(self).__name__} does not define prox(x, tau)")
+        tau, x = check_step(tau), as_float(x)  # as in pyproximal, either of the two gives the other
+        return x - tau * self.proxdual(x / tau, 1 / tau)
 
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
         r"""Return :math:`\operatorname{prox}_{\tau g^*}(x) = x - \tau \operatorname{prox}_{g / \tau}(x / \tau)`."""
-        tau = check_step(tau)
+        tau, x = check_step(tau), as_float(x)
         return x - tau * self.prox(x / tau, 1 / tau)
 
     def grad(self, x: np.ndarray) -> np.ndarray:
@@ -104,7 +115,7 @@ class Prior(pyproximal.ProxOperator):
         name = type(self).__name__
         return rf"\operatorname{{{name}}}({x})" if latex else f"{name}({x})"
 
-    def __call__(self, x: np.ndarray) -> float:
+    def __call__(self, x: ArrayLike) -> float:
         return float(self.value(as_float(x)))
 
     def __repr__(self) -> str:
@@ -115,16 +126,21 @@ class Prior(pyproximal.ProxOperator):
 
     # The calculus. Each rule has its own file, which imports this one.
 
-    def __add__(self, other: Any) -> Prior:
+    def __add__(self, other: PriorLike | np.ndarray) -> Prior:
         from .calculus.sum import add
 
+        if isinstance(other, np.ndarray):
+            return self.affine_addition(other)
         return add(self, other) if callable(other) else NotImplemented
 
-    def __radd__(self, other: Any) -> Prior:
+    def __sub__(self, slope: np.ndarray) -> Prior:
+        return self.affine_addition(-as_float(slope)) if isinstance(slope, np.ndarray) else NotImplemented
+
+    def __radd__(self, other: PriorLike | np.ndarray | int) -> Prior:
         # The built-in sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else self.__add__(other)
 
-    def __mul__(self, factor: Any) -> Prior:
+    def __mul__(self, factor: float) -> Prior:
         if not isinstance(factor, Real):
             raise TypeError("a prior is multiplied by a number only; use + to add priors, and L1(array) for weights")
         if not 0 < float(factor) < np.inf:
@@ -133,12 +149,38 @@ class Prior(pyproximal.ProxOperator):
 
     __rmul__ = __mul__
 
-    def __matmul__(self, operator: Any) -> Prior:
+    def __matmul__(self, operator: OperatorLike) -> Prior:
         from .calculus.analysis import Analysis
 
         return Analysis(self, operator)
 
-    def chain(self, other: Any) -> Prior:
+    def affine_addition(self, v: ArrayLike) -> Prior:
+        r"""Return :math:`g(x) + \langle v, x \rangle`, where ``v`` broadcasts against the argument."""
+        from .calculus.affine import Affine
+
+        return Affine(self, slope=v)
+
+    def precomposition(self, a: float, b: ArrayLike) -> Prior:
+        """Return :math:`g(a x + b)`, for a number ``a`` and a ``b`` that broadcasts against the argument."""
+        from .calculus.affine import Affine
+
+        return Affine(self, a, b)
+
+    def postcomposition(self, sigma: float) -> Prior:
+        """Return ``sigma * g``."""
+        return self * sigma
+
+    def _adjoint(self) -> Prior:
+        from .calculus.conjugate import Conjugate
+
+        return Conjugate(self)
+
+    @property
+    def H(self) -> Prior:
+        r"""The convex conjugate :math:`g^*(y) = \sup_x \langle y, x \rangle - g(x)`."""
+        return self._adjoint()
+
+    def chain(self, other: PriorLike) -> Prior:
         """Refuse pyproximal's chaining, which is not the prox of anything in general."""
         raise TypeError("one prox after another is not the prox of their sum: use +")
 
@@ -156,6 +198,35 @@ class Prior(pyproximal.ProxOperator):
     def _closed_form(self) -> ClosedForm | None:
         """Describe the prox to the compiled kernels, if it is of the kind that they know."""
         return None
+
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        raise NotImplementedError(f"the conjugate of {self} has a prox, but no closed form is known for its value")
+
+    def _confirmed(self, flag: str) -> bool:
+        """Return ``separable`` or ``sign_invariant``. If it was stated for a prox that is overridden, test it first."""
+        if not getattr(self, flag) or not is_redefined(self) or holds(self, flag):
+            return bool(getattr(self, flag))
+        probe = keeps_rows_apart if flag == "separable" else keeps_signs
+        specimen = self._specimen()
+        return probe(lambda x: specimen.prox(x, 1.0))
+
+    def _specimen(self) -> Prior:
+        """Return a prior of this kind whose prox can be tried outside a fit."""
+        return self
+
+    def _smoothness(self) -> float | None:
+        """Return ``lipschitz``, unless to use the gradient would be to bypass an overridden prox."""
+        return (
+            self.lipschitz if self.lipschitz is None or holds(self, "grad", ["prox"]) or "grad" in vars(self) else None
+        )
+
+    def _sees_only_sizes(self) -> bool:
+        """Whether the function can be applied to the moduli of complex coefficients."""
+        return self._confirmed("sign_invariant")
+
+    def _constrains(self) -> bool:
+        """Whether :meth:`project` may move a point."""
+        return type(self).project is not Prior.project or "project" in vars(self)
 
     def _leaves(self) -> Iterator[tuple[Prior, Operator | None]]:
         """Yield each elementary prior inside, with the transform that leads from the signal to its domain."""
@@ -181,6 +252,9 @@ class Prior(pyproximal.ProxOperator):
 
     def _replace(self, **changes: Any) -> Self:
         changed = copy.copy(self)
+        for name in vars(self).keys() & self._defined_by:  # a method set on the instance must see the changes too
+            if isinstance(method := vars(self)[name], MethodType) and method.__self__ is self:
+                changes[name] = MethodType(method.__func__, changed)
         changed.__dict__.update(changes)
         return changed
 
@@ -188,13 +262,13 @@ class Prior(pyproximal.ProxOperator):
 class Wrapper(Prior):
     """A prior built from one other, whose facts it shares unless it says otherwise."""
 
-    def __init__(self, prior: Any) -> None:
+    def __init__(self, prior: PriorLike) -> None:
         from .foreign import as_prior
 
         self.prior = as_prior(prior)
         self.convex = self.prior.convex
         self.exact_prox = self.prior.exact_prox
-        self.separable = self.prior.separable
+        self.separable = self.prior._confirmed("separable")
         self._precedence = self.prior._precedence
 
     def calibrated(self, calibration: Calibration) -> Prior:
@@ -210,9 +284,11 @@ class Wrapper(Prior):
         return self._replace(prior=self.prior._on_shape(shape))
 
 
-def as_float(x: Any) -> np.ndarray:
+def as_float(x: ArrayLike) -> np.ndarray:
     """Return ``x`` as an array of float32, if it is one already, or else of float64."""
     x = np.asarray(x)
+    if x.dtype.kind == "c":
+        raise TypeError("expected real numbers, not complex ones; a complex transform F of real signals goes in g @ F")
     return x if x.dtype == np.float32 else x.astype(np.float64, copy=False)
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.closed_form import ClosedForm
+from ..support.overrides import acts_as, shortcut
 from .base import LAYOUT, Prior, fits, number
-from .constraint import Constraint, indicator
+from .constraint import Constraint, indicator, zero_if_close
 from .nonnegative import NonNegative
 
 
@@ -20,10 +20,10 @@ class Box(Constraint):
     """
 
     separable = True
-    _entrywise = True
+    _entrywise = shortcut(True)
     _precedence = NonNegative._precedence
 
-    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+    def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
         if not (self.lower <= self.upper).all():
             raise ValueError("Box needs lower <= upper everywhere, and no NaN")
@@ -40,15 +40,23 @@ class Box(Constraint):
         )
         if latex:
             return indicator(rf"{lower} \le {x} \le {upper}", latex)
-        return indicator(f"{lower} ≤ {x} ≤ {upper}", latex)
+        return indicator(f"{lower} <= {x} <= {upper}", latex)
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
-        if isinstance(other, NonNegative):
+        if acts_as(other, NonNegative):
             other = Box(0.0)
-        if isinstance(other, Box):
+        if acts_as(other, Box):
             return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
         return None
 
+    @shortcut
     def _closed_form(self) -> ClosedForm | None:
         uniform = self.lower.size == self.upper.size == 1
         return ClosedForm(lower=self.lower.item(), upper=self.upper.item()) if uniform else None
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        corner = np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0))
+        unbounded = np.isinf(corner)
+        return zero_if_close(np.where(unbounded, 0, y), y) + float(np.sum(y * np.where(unbounded, 0, corner)))

@@ -20,6 +20,8 @@ class Calibration(ABC):
 
     #: The number of axes of a signal: 1 for spectra, 2 for images.
     signal_ndim: int
+    # How many outer iterations the fit has behind it.
+    _iteration: int = 0
     # The rule that the penalties below a Reweighted apply to their weights.
     _reweighting: Callable[[np.ndarray, Calibration], np.ndarray] | None = None
 
@@ -30,9 +32,10 @@ class Calibration(ABC):
 
     @abstractmethod
     def through(self, transform: Operator, synthesis: bool = False) -> Calibration:
-        """Return the same facts about the coefficients ``transform(x)``, or with ``synthesis`` those on its adjoint.
+        """Return the calibration of the coefficients ``transform(x)``.
 
-        The thresholds allow for the norm of ``transform``, so that scaling it does not change a fit.
+        With ``synthesis``, the coefficients are those that build the signal through ``transform.H``. The thresholds
+        allow for the norm of ``transform``, so that scaling it does not change a fit.
         """
 
     @abstractmethod

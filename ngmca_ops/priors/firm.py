@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..support.overrides import shortcut
 from .base import Prior, as_float, check_step
 from .calibration import Calibration
 from .penalty import Penalty
@@ -29,9 +29,9 @@ class Firm(Penalty):
 
     convex = False
     sign_invariant = True
-    _entrywise = True
+    _entrywise = shortcut(True)
 
-    def __init__(self, weight: Any = None, ratio: float = 3.0, *, coarse: bool = True) -> None:
+    def __init__(self, weight: ArrayLike | None = None, ratio: float = 3.0, *, coarse: bool = True) -> None:
         super().__init__(weight, coarse=coarse)
         if not 0 < ratio < np.inf:
             raise ValueError(f"the ratio of Firm must be positive and finite, not {ratio}")
@@ -59,5 +59,6 @@ class Firm(Penalty):
         weight = self._weight_symbol(latex)
         return rf"\operatorname{{MCP}}_{{{weight}}}({x})" if latex else f"MCP({x}; {weight})"
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
         return super()._scaled(factor)._replace(ratio=self.ratio / factor)

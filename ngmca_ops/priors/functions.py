@@ -6,38 +6,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ._probes import keeps_signs
 from .base import Prior, as_float, check_step
 from .constraint import Constraint, indicator
 from .penalty import Penalty
 
 
-def _name_of(function: Callable[..., Any], name: str | None) -> str:
+def name_of(function: Callable[..., Any], name: str | None) -> str:
     return name or getattr(function, "__name__", "g").replace("<lambda>", "g")
 
 
-def _symbol(name: str, latex: bool) -> str:
+def symbol(name: str, latex: bool) -> str:
     return r"\operatorname{" + name.replace("_", r"\_") + "}" if latex else name
 
 
-def _checked_call(prior: Prior, function: Callable[..., Any], x: np.ndarray, *arguments: Any) -> np.ndarray:
+def checked_call(prior: Prior, function: Callable[..., Any], x: np.ndarray, *arguments: Any) -> np.ndarray:
     """Call a user's function on a copy of ``x``, which it may therefore overwrite."""
     result = np.asarray(function(x.copy(), *arguments))
     if result.shape != x.shape:
         raise ValueError(f"the prior {prior} returned shape {result.shape} for an input of shape {x.shape}")
-    return result.astype(x.dtype, copy=False)
-
-
-def _follows_signs(shrink: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> bool:
-    """Whether a rule seems to see only sizes, and to keep each sign. It then fuses with non-negativity."""
-    rng = np.random.default_rng(0)
-    sizes, signs = 10 ** rng.uniform(-3, 3, (2, 64)), rng.choice([-1.0, 1.0], (2, 64))
-    try:
-        with np.errstate(all="ignore"):
-            plain, flipped = (np.asarray(shrink(x, np.ones(()))) for x in (sizes.copy(), signs * sizes))
-            return bool((plain >= 0).all() and np.allclose(flipped, signs * plain, rtol=1e-9, atol=0))
-    except Exception:  # a rule made for one shape; any real fault shows in the fit
-        return False
+    return as_float(result).astype(x.dtype, copy=False)
 
 
 class FunctionPrior(Prior):
@@ -58,12 +48,12 @@ class FunctionPrior(Prior):
     def __init__(
         self,
         prox: Callable[[np.ndarray, float], np.ndarray],
-        value: Callable[[np.ndarray], Any] | None = None,
+        value: Callable[[np.ndarray], ArrayLike] | None = None,
         *,
         convex: bool = True,
         name: str | None = None,
     ) -> None:
-        self._prox, self._value, self.convex, self.name = prox, value, convex, _name_of(prox, name)
+        self._prox, self._value, self.convex, self.name = prox, value, convex, name_of(prox, name)
 
     def value(self, x: np.ndarray) -> float:
         if self._value is None:
@@ -71,10 +61,10 @@ class FunctionPrior(Prior):
         return float(np.sum(self._value(x)))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        return _checked_call(self, self._prox, as_float(x), check_step(tau))
+        return checked_call(self, self._prox, as_float(x), check_step(tau))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        return f"{_symbol(self.name, latex)}({x})"
+        return f"{symbol(self.name, latex)}({x})"
 
 
 class Shrinkage(Penalty):
@@ -83,8 +73,9 @@ class Shrinkage(Penalty):
     Parameters
     ----------
     shrink
-        ``shrink(x, threshold)`` returns the prox at ``threshold`` :math:`= \tau \lambda`, an array that broadcasts
-        against ``x``. Rows must not interact. Soft thresholding is ``np.sign(x) * np.maximum(abs(x) - threshold, 0)``.
+        ``shrink(x, threshold)`` returns the prox of ``x``. Here ``threshold`` is :math:`\tau \lambda`, an array that
+        broadcasts against ``x``. Each row of the result must depend on that row of ``x`` alone.
+        Soft thresholding is ``np.sign(x) * np.maximum(abs(x) - threshold, 0)``.
     value
         ``value(x, weight)`` returns :math:`\lambda g(x)`, summed or entry by entry. Fits run without it.
     weight, coarse
@@ -96,16 +87,16 @@ class Shrinkage(Penalty):
     def __init__(
         self,
         shrink: Callable[[np.ndarray, np.ndarray], np.ndarray],
-        value: Callable[[np.ndarray, np.ndarray], Any] | None = None,
-        weight: Any = None,
+        value: Callable[[np.ndarray, np.ndarray], ArrayLike] | None = None,
+        weight: ArrayLike | None = None,
         *,
         coarse: bool = True,
         convex: bool = True,
         name: str | None = None,
     ) -> None:
         super().__init__(weight, coarse=coarse)
-        self._shrink, self._value, self.convex, self.name = shrink, value, convex, _name_of(shrink, name)
-        self.sign_invariant = _follows_signs(shrink)
+        self._shrink, self._value, self.convex, self.name = shrink, value, convex, name_of(shrink, name)
+        self.sign_invariant = keeps_signs(lambda x: shrink(x, np.ones(())))
 
     def value(self, x: np.ndarray) -> float:
         if self._value is None:
@@ -114,10 +105,10 @@ class Shrinkage(Penalty):
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         tau, x = check_step(tau), as_float(x)
-        return _checked_call(self, self._shrink, x, tau * self.weight_for(x))
+        return checked_call(self, self._shrink, x, tau * self.weight_for(x))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        return f"{_symbol(self.name, latex)}({x}; {self._weight_symbol(latex)})"
+        return f"{symbol(self.name, latex)}({x}; {self._weight_symbol(latex)})"
 
 
 class Projection(Constraint):
@@ -141,13 +132,13 @@ class Projection(Constraint):
         convex: bool = True,
         name: str | None = None,
     ) -> None:
-        self._project, self.separable, self.convex, self.name = project, per_row, convex, _name_of(project, name)
+        self._project, self.separable, self.convex, self.name = project, per_row, convex, name_of(project, name)
 
     def project(self, x: np.ndarray) -> np.ndarray:
         if self.separable and x.ndim > 1:
-            return np.array([_checked_call(self, self._project, row) for row in x])
-        return _checked_call(self, self._project, x)
+            return np.array([checked_call(self, self._project, row) for row in x])
+        return checked_call(self, self._project, x)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        name = _symbol(self.name, latex)
+        name = symbol(self.name, latex)
         return indicator(f"{x} = {name}({x})", latex)

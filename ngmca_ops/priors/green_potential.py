@@ -47,4 +47,4 @@ class GreenPotential(SmoothDifferences):
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         weight, delta = number(self.weight, latex), number(self.delta, latex)
-        return rf"{weight}\, U_{{{delta}}}({x})" if latex else f"{weight} Green({x}; δ = {delta})"
+        return rf"{weight}\, U_{{{delta}}}({x})" if latex else f"{weight} Green({x}; delta = {delta})"

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..support.overrides import shortcut
 from .base import Prior, as_float, check_step, fits
 from .calibration import Calibration
+from .constraint import zero_if_close
 from .penalty import Penalty
 
 
@@ -23,15 +26,22 @@ class GroupL1(Penalty):
         :class:`Reweighted` acts on the mean square of the group. An entry of weight zero is in no group. The automatic
         weight is that of :class:`L1` times :math:`\sqrt{|G|}`, as the norm of the noise grows so.
     over
-        ``"components"``: the ``r`` entries at each position form a group. ``"bands"``: so do those along the second
-        axis of coefficients of shape ``(r, bands, *signal)``, as undecimated transforms give. Or integer labels, which
-        broadcast to one component: in each component, the entries with the same label form a group.
+        Which entries form a group. With ``"components"``, the ``r`` entries at each position do. With ``"bands"``,
+        the entries of one component at one position in all bands do, which needs coefficients of shape
+        ``(r, bands, *signal)``, as undecimated transforms give. It may also be an array of integer labels that
+        broadcasts to one component. In each component, the entries with the same label then form a group.
     """
 
     sign_invariant = True
     _grows_with_size = False
 
-    def __init__(self, weight: Any = None, over: Any = "components", *, coarse: bool = True) -> None:
+    def __init__(
+        self,
+        weight: ArrayLike | None = None,
+        over: Literal["components", "bands"] | ArrayLike = "components",
+        *,
+        coarse: bool = True,
+    ) -> None:
         super().__init__(weight, coarse=coarse)
         if isinstance(over, str) and over in ("components", "bands"):
             self.over, self.separable = over, over == "bands"
@@ -54,6 +64,10 @@ class GroupL1(Penalty):
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return self._weighted_norm(x, "2,1", latex)
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        return zero_if_close(self.proxdual(y, 1.0), y)
 
     def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return, for each entry, the norm, the weight and the size of its group."""

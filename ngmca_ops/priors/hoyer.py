@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..support.overrides import acts_as, shortcut
 from .base import Prior, as_rows, number
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
@@ -30,10 +31,10 @@ class HoyerSparseness(Constraint):
     separable = True
     _precedence = NonNegative._precedence
 
-    def __init__(self, level: Any) -> None:
+    def __init__(self, level: ArrayLike) -> None:
         self.level = np.array(level, dtype=float, ndmin=1)
         if self.level.ndim != 1 or not self.level.size or not ((self.level >= 0) & (self.level <= 1)).all():
-            raise ValueError(f"the level of HoyerSparseness is from 0 to 1, or a list of such numbers, not {level}")
+            raise ValueError(f"the level of HoyerSparseness is from 0 to 1, or a list of such numbers, not {level!r}")
 
     def project(self, x: np.ndarray) -> np.ndarray:
         rows = as_rows(x).astype(float)
@@ -49,13 +50,14 @@ class HoyerSparseness(Constraint):
         level = ", ".join(number(level, latex) for level in self.level)
         if latex:
             return indicator(rf"{x} \ge 0,\ \operatorname{{sparseness}}({x}) = {level}", latex)
-        return indicator(f"{x} ≥ 0, sparseness({x}) = {level}", latex)
+        return indicator(f"{x} >= 0, sparseness({x}) = {level}", latex)
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
-        return self if isinstance(other, NonNegative) else None
+        return self if acts_as(other, NonNegative) else None
 
     def _row(self, index: int, ndim: int) -> Prior:
-        return self if len(self.level) == 1 else HoyerSparseness(self.level[index])
+        return self if len(self.level) == 1 else self._replace(level=self.level[index : index + 1])
 
 
 def _nearest_direction(x: np.ndarray, l1: float) -> np.ndarray:

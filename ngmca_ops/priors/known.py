@@ -7,8 +7,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..operators import Operator
+from ..support.overrides import acts_as, is_redefined, shortcut
 from .base import LAYOUT, Prior, Wrapper, as_float, fits
 from .calculus.sum import Sum
 from .constraint import Constraint, indicator
@@ -24,18 +26,18 @@ class Known(Constraint):
     Parameters
     ----------
     values
-        A dictionary from the index of a component to its values: ``{0: spectrum}`` on S, and ``{0: concentrations}``,
-        of length ``m``, on A. Or an array of shape ``(r, *signal)``; on A that is the shape of ``A.T``. NaN and masked
-        entries are unknown.
+        A dictionary from the index of a component to its values, such as ``{0: spectrum}`` for a prior on S, or
+        ``{0: concentrations}``, of length ``m``, for a prior on A. It may also be an array with the shape of ``S``, or
+        of ``A.T``. NaN and masked entries are unknown.
     """
 
     separable = True
     _precedence = 2
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Mapping[int, ArrayLike] | ArrayLike) -> None:
         #: Whether there may be further components, of which nothing is known.
         self._open_ended = isinstance(values, Mapping)
-        self.values = _table_of(values) if self._open_ended else _with_gaps(values)
+        self.values = _table_of(values) if isinstance(values, Mapping) else _with_gaps(values)
         if np.isinf(self.values).any():
             raise ValueError("known values must be finite; NaN marks an entry as unknown")
 
@@ -52,16 +54,18 @@ class Known(Constraint):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return indicator(rf"{x} = v \text{{ where known}}" if latex else f"{x} = v where known", latex)
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
         if isinstance(other, NonNegative | NonNegativePart) and (self.values < 0).any():
             raise ValueError("some known values are negative, which NonNegative forbids: clip them at 0")
         if not other.exact_prox or other.hasgrad or any(transform is not None for _, transform in other._leaves()):
             return None
         unknown = np.isnan(self.values)
-        by_entry = all(leaf._entrywise for leaf, _ in other._leaves())
-        by_row = other.separable and self._open_ended and all(row.all() or not row.any() for row in unknown)
+        by_entry = not is_redefined(other) and all(leaf._entrywise for leaf, _ in other._leaves())
+        whole_rows = self._open_ended and all(row.all() or not row.any() for row in unknown)
+        by_row = whole_rows and other._confirmed("separable")
         # A function of magnitudes keeps a zero at zero, and a zero has no bearing on the other entries.
-        by_zeros = (other.sign_invariant or isinstance(other, NonNegativePart)) and not self.values[~unknown].any()
+        by_zeros = self._sees_only_sizes() and (other._confirmed("sign_invariant") or acts_as(other, NonNegativePart))
         return PartlyKnown(other, self) if by_entry or by_row or by_zeros else None
 
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:
@@ -71,6 +75,10 @@ class Known(Constraint):
                 f"{type(self).__name__} has shape {own}, which does not fit components of shape {shape}: {LAYOUT}"
             )
         return self
+
+    @shortcut
+    def _sees_only_sizes(self) -> bool:
+        return not np.nan_to_num(self.values).any()
 
     def _row(self, index: int, ndim: int) -> Prior:
         return self._replace(values=self.values[index : index + 1]) if self._open_ended else super()._row(index, ndim)
@@ -86,7 +94,7 @@ class KnownZeros(Known):
         of a component to its mask.
     """
 
-    def __init__(self, mask: Any) -> None:
+    def __init__(self, mask: Mapping[int, ArrayLike] | ArrayLike) -> None:
         super().__init__(
             {i: _zeros_at(row) for i, row in mask.items()} if isinstance(mask, Mapping) else _zeros_at(mask)
         )
@@ -115,10 +123,12 @@ class PartlyKnown(Wrapper):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return f"{self.prior.formula(x, latex)} + {self.known.formula(x, latex)}"
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
         inner = self.prior + other
         return None if isinstance(inner, Sum) else self.known._fused_with(inner)
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
         return self._replace(prior=self.prior._scaled(factor))
 

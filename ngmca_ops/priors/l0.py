@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.overrides import shortcut
 from .base import as_float, check_step
 from .calibration import Calibration
 from .penalty import Penalty
@@ -19,7 +20,7 @@ class L0(Penalty):
 
     convex = False
     sign_invariant = True
-    _entrywise = True
+    _entrywise = shortcut(True)
 
     def value(self, x: np.ndarray) -> float:
         # A zero that went through a transform and back is zero only to rounding.

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels.closed_form import ClosedForm, shrink
+from ..support.overrides import shortcut
 from .base import as_float, check_step
+from .constraint import zero_if_close
 from .penalty import Penalty
 
 
@@ -18,7 +20,7 @@ class L1(Penalty):
     """
 
     sign_invariant = True
-    _entrywise = True
+    _entrywise = shortcut(True)
 
     def value(self, x: np.ndarray) -> float:
         return float(np.sum(self.weight_for(x) * np.abs(x), dtype=float))
@@ -27,6 +29,7 @@ class L1(Penalty):
         tau, x = check_step(tau), as_float(x)
         return shrink(x, ClosedForm(self.weight_for(x)), tau)
 
+    @shortcut
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
         r"""Project on the ball :math:`|x| \le \lambda`, which is :math:`x - \operatorname{Soft}_\lambda(x)`."""
         x = as_float(x)
@@ -36,6 +39,10 @@ class L1(Penalty):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return self._weighted_norm(x, "1", latex)
 
+    @shortcut
     def _closed_form(self) -> ClosedForm | None:
-        # A subclass with a prox of its own must not be served by the l1 kernels.
-        return ClosedForm(self.weight) if self.weight is not None and type(self).prox is L1.prox else None
+        return None if self.weight is None else ClosedForm(self.weight)
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        return zero_if_close(self.proxdual(y, 1.0), y)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels.closed_form import ClosedForm
+from ..support.overrides import shortcut
 from .base import as_rows, number, positive_number
 from .constraint import Constraint, indicator
 
@@ -24,8 +25,13 @@ class NormBall(Constraint):
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         radius = number(self.radius, latex)
-        bound = rf"\|({x})_i\|_2 \le {radius}" if latex else f"‖each row of {x}‖_2 ≤ {radius}"
+        bound = rf"\|({x})_i\|_2 \le {radius}" if latex else f"||each row of {x}||_2 <= {radius}"
         return indicator(bound, latex)
 
+    @shortcut
     def _closed_form(self) -> ClosedForm | None:
         return ClosedForm(radius=self.radius)
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        return self.radius * float(np.linalg.norm(as_rows(y), axis=1).sum())

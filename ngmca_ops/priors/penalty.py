@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..support.overrides import shortcut
 from .base import LAYOUT, Prior, fits, number
 from .calibration import Calibration
 
@@ -21,16 +21,17 @@ class Penalty(Prior):
         A number, or an array that broadcasts against ``(r, *coefficients)``. With None, a fit takes it from the noise
         level and the schedule, for each source and band.
     coarse
-        With False, the coarse scale of the transform is not penalised, and is left out of the update of the other
-        factor. This suits photographs, whose coarse scale is not sparse.
+        With False, the coarse scale of the transform is not penalised. The other factor is then fitted to the detail
+        scales alone. This suits photographs, whose coarse scale is not sparse.
     """
 
     separable = True
     weight: np.ndarray | None = None
     coarse: bool = True
     _factor: float = 1.0
+    _defined_by = (*Prior._defined_by, "weight_for")
 
-    def __init__(self, weight: Any = None, *, coarse: bool = True) -> None:
+    def __init__(self, weight: ArrayLike | None = None, *, coarse: bool = True) -> None:
         if weight is not None:
             weight = np.array(weight, dtype=float)
             if not (np.isfinite(weight) & (weight >= 0)).all():
@@ -65,10 +66,14 @@ class Penalty(Prior):
     def _automatic_weight(self, calibration: Calibration) -> np.ndarray:
         return calibration.threshold()
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
         if self.weight is None:
             return self._replace(_factor=self._factor * factor)
         return self._replace(weight=self.weight * factor)
+
+    def _specimen(self) -> Prior:
+        return self._replace(weight=np.ones(()))
 
     def _weight_symbol(self, latex: bool) -> str:
         if self.weight is not None and self.weight.size == 1:
@@ -76,11 +81,11 @@ class Penalty(Prior):
         factor = f"{number(self._factor, latex)} " if self._factor != 1 else ""
         if latex:
             return factor + (r"\Lambda" if self.coarse else r"\Lambda_\text{details}")
-        return factor + ("Λ" if self.coarse else "Λ_details")
+        return factor + ("Lambda" if self.coarse else "Lambda_details")
 
     def _weighted_norm(self, x: str, order: str, latex: bool) -> str:
         weight = self._weight_symbol(latex)
         scalar = self.weight is not None and self.weight.size == 1
         if latex:
             return rf"{weight} \|{x}\|_{{{order}}}" if scalar else rf"\|{weight} \odot {x}\|_{{{order}}}"
-        return f"{weight} ‖{x}‖_{order}" if scalar else f"‖{weight} ⊙ {x}‖_{order}"
+        return f"{weight} ||{x}||_{order}" if scalar else f"||{weight} * {x}||_{order}"

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..support.overrides import acts_as, shortcut
 from .base import Prior, as_rows, number, positive_number
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
@@ -45,7 +46,13 @@ class Simplex(Constraint):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         if latex:
             return indicator(rf"{x} \ge 0,\ \sum_\text{{{self.over}}} {x} = {number(self.total, latex)}", latex)
-        return indicator(f"{x} ≥ 0, Σ_{self.over} {x} = {self.total:g}", latex)
+        return indicator(f"{x} >= 0, sum_{self.over} {x} = {self.total:g}", latex)
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
-        return self if isinstance(other, NonNegative) else None
+        return self if acts_as(other, NonNegative) else None
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        across = self.over == "components" and y.ndim > 1
+        return self.total * float(as_rows(y).max(axis=0 if across else 1).sum())

@@ -44,4 +44,4 @@ class SquaredDifferences(SmoothDifferences):
         return scipy.fft.idctn(damped, axes=axes).astype(x.dtype, copy=False)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        return rf"{number(self.weight / 2, latex)} \|G {x}\|_2^2" if latex else f"{self.weight / 2:g} ‖G {x}‖_2^2"
+        return rf"{number(self.weight / 2, latex)} \|G {x}\|_2^2" if latex else f"{self.weight / 2:g} ||G {x}||_2^2"

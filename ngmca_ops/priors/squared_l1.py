@@ -38,4 +38,4 @@ class SquaredL1(Prior):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         if latex:
             return rf"{number(self.weight, latex)} \sum_\text{{samples}} \|{x}\|_1^2"
-        return f"{self.weight:g} Σ_samples ‖{x}‖_1^2"
+        return f"{self.weight:g} sum_samples ||{x}||_1^2"

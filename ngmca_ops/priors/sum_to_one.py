@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..support.overrides import acts_as, shortcut
 from .base import Prior, as_rows
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
@@ -36,7 +37,8 @@ class SumToOne(Constraint):
         return (rows - rows.mean(axis=axis, keepdims=True) + 1 / rows.shape[axis]).reshape(x.shape)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
-        return indicator(rf"\sum_\text{{{self.over}}} {x} = 1" if latex else f"Σ_{self.over} {x} = 1", latex)
+        return indicator(rf"\sum_\text{{{self.over}}} {x} = 1" if latex else f"sum_{self.over} {x} = 1", latex)
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
-        return Simplex(1.0, self.over) if isinstance(other, NonNegative) else None
+        return Simplex(1.0, self.over) if acts_as(other, NonNegative) else None

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..support.overrides import acts_as
 from ._differences import differences, signal_shape
 from .base import Prior, as_float
 from .group_l1 import GroupL1
@@ -31,22 +31,26 @@ class TotalVariation(Penalty):
 
     exact_prox = False
 
-    def __init__(self, weight: Any = None, *, isotropic: bool = True) -> None:
+    def __init__(self, weight: ArrayLike | None = None, *, isotropic: bool = True) -> None:
         super().__init__(weight)
         self.isotropic = isotropic
 
     def value(self, x: np.ndarray) -> float:
-        return self._on_shape(signal_shape(x)).value(x)
+        return self._through_differences(signal_shape(x)).value(x)
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         x = as_float(x)
-        return self._on_shape(signal_shape(x)).prox(x, tau)
+        return self._through_differences(signal_shape(x)).prox(x, tau)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         weight = self._weight_symbol(latex)
         return rf"{weight} \operatorname{{TV}}({x})" if latex else f"{weight} TV({x})"
 
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:
+        is_plain = acts_as(self, TotalVariation, (*self._defined_by, "calibrated"))
+        return self._through_differences(shape) if is_plain else self
+
+    def _through_differences(self, shape: tuple[int, ...]) -> Prior:
         weight = self.weight
         if weight is not None and weight.ndim == 3:
             weight = weight[:, None]  # the same for both directions

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._kernels.isotonic import prefix_errors
+from ..support.overrides import acts_as, shortcut
 from .base import Prior, as_rows
 from .constraint import Constraint, indicator
 from .nonnegative import NonNegative
@@ -38,8 +39,9 @@ class Unimodal(Constraint):
         unimodal = indicator(rf"{x} \text{{ unimodal}}" if latex else f"{x} unimodal", latex)
         return f"{NonNegative().formula(x, latex)} + {unimodal}" if self._floor == 0 else unimodal
 
+    @shortcut
     def _fused_with(self, other: Prior) -> Prior | None:
-        return self._replace(_floor=0.0, _precedence=other._precedence) if isinstance(other, NonNegative) else None
+        return self._replace(_floor=0.0, _precedence=other._precedence) if acts_as(other, NonNegative) else None
 
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:
         if len(shape) > 1:

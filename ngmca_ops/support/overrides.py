@@ -36,9 +36,9 @@ def acts_as(thing: object, kind: type[T], methods: Collection[str] | None = None
     )
 
 
-def holds(thing: object, name: str) -> bool:
+def holds(thing: object, name: str, methods: Collection[str] | None = None) -> bool:
     """Whether ``thing`` acts as the class from which it has the attribute ``name``."""
-    return acts_as(thing, next(kind for kind in type(thing).__mro__ if name in vars(kind)))
+    return acts_as(thing, next(kind for kind in type(thing).__mro__ if name in vars(kind)), methods)
 
 
 def is_redefined(thing: Any) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..operators import Operator, as_operator
+from ..operators.base import OperatorLike
 
 _Array = NDArray[Any]
 
 
-def check_operator(operator: Any, tol: float = 1e-8, seed: int = 0) -> None:
+def check_operator(operator: OperatorLike, tol: float = 1e-8, seed: int = 0) -> None:
     """Test that an operator is what the solvers take it for, on random inputs.
 
     This checks, in both directions, shapes, finite values, untouched inputs, batches, linearity and float32; then the
@@ -31,7 +32,7 @@ def check_operator(operator: Any, tol: float = 1e-8, seed: int = 0) -> None:
     AssertionError
         With a message that says what is wrong.
     """
-    W = as_operator(operator)
+    W = operator if isinstance(operator, Operator) else as_operator(operator)  # an override is tested as it stands
     rng = np.random.default_rng(seed)
     X, C = rng.standard_normal((3, *W.dims)), rng.standard_normal((3, *W.dimsd))
     try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,13 +10,14 @@ from scipy.optimize import minimize
 from ..operators import Operator
 from ..operators.bands import coarse_mask
 from ..priors import Calibration, Prior, Shrinkage, as_prior
+from ..priors.base import PriorLike
 from .operators import _require
 
 _STEPS = (0.1, 1.0, 7.0)
 _SEARCHED_ENTRIES = 8
 
 
-def check_prior(prior: Any, shape: tuple[int, ...], tol: float = 1e-6, seed: int = 0) -> None:
+def check_prior(prior: PriorLike, shape: tuple[int, ...], tol: float = 1e-6, seed: int = 0) -> None:
     r"""Test that a prior is what the solvers take it for, on random inputs and at the steps 0.1, 1 and 7.
 
     The prox must leave its input alone, and keep its shape and float type. No point that a numerical minimiser finds

@@ -94,15 +94,15 @@ def test_prints_and_pickles(name):
 @pytest.mark.parametrize(
     ("prior", "text"),
     [
-        (POSITIVE + ng.L1() @ W, "i(x ≥ 0) + ‖Λ ⊙ W x‖_1"),
-        (2 * ng.L1(0.25), "0.5 ‖x‖_1"),
-        (ng.Synthesis(W.H, ng.L1(1)), "min{1 ‖c‖_1 : W^T c = x}"),
-        (ng.Synthesis(W.H + W.H, ng.L1(1)), "min{1 ‖c‖_1 : (W^T + W^T) c = x}"),
+        (POSITIVE + ng.L1() @ W, "i(x >= 0) + ||Lambda * W x||_1"),
+        (2 * ng.L1(0.25), "0.5 ||x||_1"),
+        (ng.Synthesis(W.H, ng.L1(1)), "min{1 ||c||_1 : W^T c = x}"),
+        (ng.Synthesis(W.H + W.H, ng.L1(1)), "min{1 ||c||_1 : (W^T + W^T) c = x}"),
         (
             ng.Synthesis(ng.DCT(8), ng.Synthesis(W.H, ng.L1(1))),
-            "min{min{1 ‖c'‖_1 : W^T c' = c} : C c = x}",
+            "min{min{1 ||c'||_1 : W^T c' = c} : C c = x}",
         ),
-        (POSITIVE + ng.SumToOne(), "i(x ≥ 0, Σ_components x = 1)"),
+        (POSITIVE + ng.SumToOne(), "i(x >= 0, sum_components x = 1)"),
     ],
 )
 def test_formula(prior, text):

@@ -51,7 +51,7 @@ WRONG = {
         "not the minimiser",
     ),
     "pyproximal L0": (pyproximal.L0(1.0), "not the minimiser"),
-    "pyproximal TV": (ng.as_prior(pyproximal.TV((8,), 1.0), per_row=True), "not the minimiser|not those of one"),
+    "stopped early": (ng.Projection(lambda x: pyproximal.TV((8,), 1.0).prox(x, 1.0)), "value is inf|not those of one"),
     "rescaling is no projection": (ng.Projection(rescaled), "not the minimiser"),
     "not idempotent": (ng.Projection(lambda x: x / 2), "value is inf"),
     "not convex": (ng.Shrinkage(hard), "convex=False"),

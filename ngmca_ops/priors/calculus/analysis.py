@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...operators import as_operator
+from ...operators.base import OperatorLike
+from ...support.overrides import shortcut
 from .._inner_iteration import fixed_point
-from ..base import Prior, as_float, check_step
-from .transformed import Transformed
+from ..base import Prior, PriorLike, check_step
+from .transformed import Transformed, on_components
 
 
 class Analysis(Transformed):
@@ -24,22 +24,27 @@ class Analysis(Transformed):
     .. math:: u = \arg\min_u \tfrac{1}{2 \tau} \|x - \tau W^T u\|^2 + g^*(u).
 
     Solvers avoid that inner loop by treating :math:`g` and :math:`W` apart.
+
+    If :math:`W` has complex coefficients, :math:`g` is applied to their moduli.
     """
 
-    def __init__(self, prior: Prior, transform: Any) -> None:
+    def __init__(self, prior: PriorLike, transform: OperatorLike) -> None:
         super().__init__(prior, as_operator(transform))
         self.exact_prox = self.prior.exact_prox and self.transform.cogram_scale is not None
-        if self.prior.lipschitz is not None:
-            self.hasgrad, self.lipschitz = True, self.prior.lipschitz * self.transform.norm() ** 2
+        if (lipschitz := self.prior._smoothness()) is not None:
+            self.hasgrad, self.lipschitz = True, lipschitz * self.transform.norm() ** 2
 
+    @on_components
     def value(self, x: np.ndarray) -> float:
         return self.prior.value(self.transform.apply(x))
 
+    @on_components
     def grad(self, x: np.ndarray) -> np.ndarray:
         return self.transform.apply_adjoint(self.prior.grad(self.transform.apply(x)))
 
+    @on_components
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        x, tau, W, g = as_float(x), check_step(tau), self.transform, self.prior
+        tau, W, g = check_step(tau), self.transform, self.prior
         coefficients = W.apply(x)
         if (scale := W.cogram_scale) is not None:
             shrunk = g.prox(coefficients, scale * tau)
@@ -57,6 +62,7 @@ class Analysis(Transformed):
 
         return x - tau * W.apply_adjoint(fixed_point(step, np.zeros_like(coefficients), self))
 
+    @on_components
     def project(self, x: np.ndarray) -> np.ndarray:
         # Without this property no cheap projection exists, and the constraint holds to the solver's tolerance.
         if (scale := self.transform.cogram_scale) is None:
@@ -68,5 +74,15 @@ class Analysis(Transformed):
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return self.prior.formula(self._applied(self.transform, x, latex), latex)
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
-        return Analysis(self.prior._scaled(factor), self.transform)
+        scaled = self._replace(prior=self.prior._scaled(factor))
+        return scaled if self.lipschitz is None else scaled._replace(lipschitz=factor * self.lipschitz)
+
+    @shortcut
+    @on_components
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        W = self.transform
+        if W.gram_scale is None or W.cogram_scale is None:
+            return super()._conjugate_value(y)
+        return self.prior._conjugate_value(W.apply(y) / W.gram_scale)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..._kernels.reweight import reweight
-from ..base import Prior, Wrapper
+from ..base import Prior, PriorLike, Wrapper
 from ..calibration import Calibration
 from ..penalty import Penalty
 
@@ -25,7 +25,8 @@ class Reweighted(Wrapper):
     prior
         A penalty, or a composition that holds some.
     sigmas
-        :math:`k`. Smaller values are closer to hard thresholding.
+        :math:`k`: the weight is halved where the pilot is :math:`k` times the noise. Smaller values are closer to
+        hard thresholding.
     pilot
         ``"least-squares"`` is the paper's :math:`(A^T A)^{-1} A^T Y W^T`. ``"current"`` takes the current estimate,
         which is less noisy; it suits fits that begin near the answer.
@@ -33,12 +34,13 @@ class Reweighted(Wrapper):
         ``"noise"`` carries the noise of the measurements to :math:`\Sigma`. ``"mad"`` measures it on the pilot, as the
         paper does, which is slower and counts dense signal as noise.
     pooled
-        Average :math:`\hat c^2` over each coefficient and its direct neighbours, since large coefficients cluster.
+        Whether to average :math:`\hat c^2` over each coefficient and its direct neighbours. Large coefficients come in
+        clusters, so the average tells them from noise better.
     """
 
     def __init__(
         self,
-        prior: Prior,
+        prior: PriorLike,
         sigmas: float = 3.0,
         *,
         pilot: Literal["least-squares", "current"] = "least-squares",
@@ -55,7 +57,7 @@ class Reweighted(Wrapper):
         if not any(isinstance(leaf, Penalty) for leaf, _ in self.prior._leaves()):
             raise TypeError(f"{self.prior} has no weight to reweight: use a Penalty such as L1, or a Shrinkage")
         self.sigmas, self.pilot, self.spread, self.pooled = float(sigmas), pilot, spread, pooled
-        self.sign_invariant = self.prior.sign_invariant
+        self.sign_invariant = self.prior._confirmed("sign_invariant")
 
     def weights(self, weight: np.ndarray, calibration: Calibration) -> np.ndarray:
         """Return the reweighted ``weight``. Override this to try another formula."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...support.overrides import shortcut
 from ..base import Prior, Wrapper, number
 
 
@@ -13,9 +14,9 @@ class Scaled(Wrapper):
     def __init__(self, prior: Prior, factor: float) -> None:
         super().__init__(prior)
         self.factor = factor
-        self.sign_invariant = prior.sign_invariant
+        self.sign_invariant = prior._confirmed("sign_invariant")
         self.hasgrad = prior.hasgrad
-        self.lipschitz = None if prior.lipschitz is None else factor * prior.lipschitz
+        self.lipschitz = None if (lipschitz := prior._smoothness()) is None else factor * lipschitz
 
     def value(self, x: np.ndarray) -> float:
         return self.factor * self.prior.value(x)
@@ -29,8 +30,13 @@ class Scaled(Wrapper):
     def project(self, x: np.ndarray) -> np.ndarray:
         return self.prior.project(x)
 
+    @shortcut
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:
         return Scaled(self.prior._on_shape(shape), self.factor)
+
+    @shortcut
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        return self.factor * self.prior._conjugate_value(y / self.factor)
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return f"{number(self.factor, latex)} ({self.prior.formula(x, latex)})"

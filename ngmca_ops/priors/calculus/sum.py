@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ...operators import Operator
+from ...support.overrides import acts_as, shortcut
 from .._inner_iteration import fixed_point
-from ..base import Prior, as_float, check_step
+from ..base import Prior, PriorLike, as_float, check_step
 from ..calibration import Calibration
 from ..foreign import as_prior
 
@@ -28,7 +28,7 @@ class Sum(Prior):
     def __init__(self, terms: Sequence[Prior]) -> None:
         self.terms = tuple(terms)
         self.convex = all(term.convex for term in terms)
-        self.separable = all(term.separable for term in terms)
+        self.separable = all(term._confirmed("separable") for term in terms)
         self._precedence = max(term._precedence for term in terms)
 
     def value(self, x: np.ndarray) -> float:
@@ -63,11 +63,12 @@ class Sum(Prior):
         return x
 
     def calibrated(self, calibration: Calibration) -> Prior:
-        return Sum([term.calibrated(calibration) for term in self.terms])
+        return self._replace(terms=tuple(term.calibrated(calibration) for term in self.terms))
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return " + ".join(term.formula(x, latex) for term in self.terms)
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
         return Sum([term._scaled(factor) for term in self.terms])
 
@@ -79,19 +80,19 @@ class Sum(Prior):
         return any(term._follows_estimate() for term in self.terms)
 
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:
-        return Sum([term._on_shape(shape) for term in self.terms])
+        return self._replace(terms=tuple(term._on_shape(shape) for term in self.terms))
 
 
 def terms_of(prior: Prior) -> tuple[Prior, ...]:
-    return prior.terms if isinstance(prior, Sum) else (prior,)
+    return prior.terms if acts_as(prior, Sum) else (prior,)
 
 
-def add(first: Any, second: Any) -> Prior:
+def add(first: PriorLike, second: PriorLike) -> Prior:
     """Collect the terms of two priors, fusing each pair that has a closed form."""
     terms = list(terms_of(as_prior(first)))
     for new in terms_of(as_prior(second)):
         for place, old in enumerate(terms):
-            if old._fusable and new._fusable and (fused := old._fused_with(new) or new._fused_with(old)) is not None:
+            if (fused := old._fused_with(new) or new._fused_with(old)) is not None:
                 terms[place] = fused
                 break
         else:

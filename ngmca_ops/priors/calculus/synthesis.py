@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...operators import Operator, as_operator
+from ...operators.base import OperatorLike
+from ...operators.foreign import as_dictionary
+from ...support.overrides import shortcut
 from .._inner_iteration import fixed_point
-from ..base import Prior, as_float, check_step
-from .transformed import Transformed
+from ..base import Prior, PriorLike, check_step
+from .transformed import Transformed, on_components
 
 
 class Synthesis(Transformed):
@@ -25,20 +26,23 @@ class Synthesis(Transformed):
     ----------
     dictionary
         :math:`D`, whose columns are the atoms: ``W.H`` for a transform ``W``, or a matrix of shape ``(n, atoms)``.
+        With complex atoms the signal is the real part of :math:`D c`, and :math:`g` is applied to the moduli of
+        :math:`c`.
     prior
         :math:`g`, on arrays of shape ``(r, *dictionary.dims)``.
     """
 
     _synthesis = True
 
-    def __init__(self, dictionary: Any, prior: Prior) -> None:
-        super().__init__(prior, as_operator(dictionary).H)
+    def __init__(self, dictionary: OperatorLike, prior: PriorLike) -> None:
+        super().__init__(prior, as_operator(as_dictionary(dictionary).H))
         self.exact_prox = self.prior.exact_prox and self.dictionary.gram_scale is not None
 
     @property
     def dictionary(self) -> Operator:
         return self.transform.H
 
+    @on_components
     def value(self, x: np.ndarray) -> float:
         D = self.dictionary
         if D.gram_scale is None or D.cogram_scale is None:
@@ -47,8 +51,9 @@ class Synthesis(Transformed):
             )
         return self.prior.value(D.apply_adjoint(x) / D.gram_scale)
 
+    @on_components
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        tau, x, D = check_step(tau), as_float(x), self.dictionary
+        tau, D = check_step(tau), self.dictionary
         size = 1 / (D.gram_scale or D.norm() ** 2)
 
         def step(c: np.ndarray) -> np.ndarray:
@@ -63,5 +68,11 @@ class Synthesis(Transformed):
         inner, built = self.prior.formula(c, latex), self._applied(self.dictionary, c, latex)
         return rf"\min_{{{built} = {x}}} \left[{inner}\right]" if latex else f"min{{{inner} : {built} = {x}}}"
 
+    @shortcut
     def _scaled(self, factor: float) -> Prior:
-        return Synthesis(self.dictionary, self.prior._scaled(factor))
+        return self._replace(prior=self.prior._scaled(factor))
+
+    @shortcut
+    @on_components
+    def _conjugate_value(self, y: np.ndarray) -> float:
+        return self.prior._conjugate_value(self.transform.apply(y))
