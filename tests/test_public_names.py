@@ -22,10 +22,10 @@ LAYERS = {
         SquaredDifferences SquaredL1 SumToOne Synthesis TotalVariation Unimodal as_prior
     """,
     "solvers": """
-        ADMM ChambollePock CoordinateDescent DivergenceError ForwardBackward GeneralizedForwardBackward
-        Problem Solver SolverChoice State choose_solver
+        ADMM ChambollePock CondatVu CoordinateDescent DivergenceError DouglasRachford ForwardBackward
+        GeneralizedForwardBackward Problem Solver SolverChoice State choose_solver
     """,
-    "losses": "LeastSquares",
+    "losses": "DataTerm Huber LeastSquares Loss Poisson SquaredError data_term",
     "driver": "AdditiveBlock Block History Model Phase linear_schedule",
     "starts": "AutomaticStart Facets IndependentDetails PureSamples RandomStart Start",
 }

@@ -17,7 +17,8 @@ from ..priors import NonNegative, Prior, as_prior
 from ..recipes.preparation import known_mixing
 from ..recipes.variants import variant
 from ..results.fit import Fit
-from ..solvers import Problem, Solver, SolverChoice, State, choose_solver
+from ..solvers import Problem, Solver, SolverChoice, choose_solver
+from ..solvers.convergence import Run
 from ..solvers.diagnosis import find_fault
 from ..support.arrays import check_array
 from ..support.shapes import ShapeLike, as_shape
@@ -82,46 +83,25 @@ def invert(
     problem = _problem(model, term, prior)
     if fault := find_fault(problem):
         raise ValueError(fault)
-    solver = solver or choose_solver(problem).solver
-    tol = max(tol, 4 * float(np.finfo(data.dtype).eps))
-    steps = _Steps(solver.start(problem, model.S))
+    run = Run(problem, solver, model.S)
     try:
         for _ in range(_REWEIGHTINGS if prior._follows_estimate() else 0):
-            steps.take(solver, problem, 2 * solver.inner_iterations, tol)
-            model.values["S"] = problem.feasible(steps.state.x)[1]
-            problem = _problem(model, term, prior)
-        steps.residuals.clear()
-        steps.take(solver, problem, iterations, tol)
-        reason = "converged" if steps.state.residual <= tol else "iterations"
+            run.take(2 * run.solver.inner_iterations, tol)
+            model.values["S"] = problem.feasible(run.state.x)[1]
+            run.problem = problem = _problem(model, term, prior)
+        reason = "converged" if run.finish(iterations, tol) else "iterations"
     except KeyboardInterrupt:
         reason = "interrupted"
 
-    outcome.warn_if_interrupted(reason, len(steps.residuals))
+    outcome.warn_if_interrupted(reason, len(run.history))
     if reason == "iterations":
-        warn(
-            f"{type(solver).__name__} stopped at a residual of {steps.state.residual:.1e} after {iterations} iterations"
-        )
-    unknown, model.values["S"] = problem.feasible(steps.state.x)
+        warn(f"{type(run.solver).__name__} is short of the minimum after {iterations} iterations")
+    unknown, model.values["S"] = problem.feasible(run.state.x)
     if problem.dictionary is not None:
         model.coefficients["S"] = unknown
-    settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(solver)}
-    history = History(change=np.array(steps.residuals))
+    settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(run.solver)}
+    history = History(change=np.array([row[0] for row in run.history]))
     return outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y)
-
-
-class _Steps:
-    """Follows a solver step by step, so that its latest state outlives an interruption."""
-
-    def __init__(self, state: State) -> None:
-        self.state = state
-        self.residuals: list[float] = []
-
-    def take(self, solver: Solver[Any], problem: Problem, iterations: int, tol: float) -> None:
-        solver.solve(problem, self.state, iterations=iterations, tol=tol, callback=self._note, overwrite=True)
-
-    def _note(self, state: State) -> None:
-        self.state = state
-        self.residuals.append(state.residual)
 
 
 def explain(prior: Any, shape: ShapeLike, A: Any = None) -> SolverChoice:

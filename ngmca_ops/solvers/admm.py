@@ -2,170 +2,138 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from .._kernels.closed_form import split
-from .._kernels.dense import entrywise, mix, squared_norm
-from ..operators import Operator
-from ..operators.optional import backward
-from ..priors import Prior
-from .base import Solver, State, check_positive
-from .penalty_rule import coupling
+from .._kernels.dense import squared_norm
+from ..losses.terms.operator import OperatorLeastSquares
+from ..support.overrides import acts_as, shortcut
+from .base import Inner, State, check_one_of, check_positive
+from .penalty_rule import PenalisedSolver, coupling
 from .problem import Problem
+from .subproblems import FrameSubproblem, LinearSubproblem, Subproblem
 
 
 @dataclass(frozen=True)
 class ADMMState(State):
-    """``duals`` holds one multiplier for each term, divided by the penalty ``rho``.
+    """``z`` holds the split variables, and ``u`` their multipliers, each divided by its penalty in ``rho``.
 
-    ``signal`` is :math:`D x`, and ``buffers`` are work arrays of the shapes of the duals.
+    ``signal`` is :math:`D x`.
     """
 
+    z: Sequence[np.ndarray]
+    u: Sequence[np.ndarray]
+    rho: Sequence[float | np.ndarray]
     signal: np.ndarray
-    rho: float
-    duals: tuple[np.ndarray, ...]
-    buffers: tuple[np.ndarray, ...]
 
     _primal = ("x", "signal")
 
 
-class ADMM(Solver[ADMMState]):
-    r"""Minimises :math:`f(D x) + \sum_i g_i(K_i x)` on the splits :math:`z_i = K_i x`, for tight frames.
+class ADMM(PenalisedSolver[ADMMState]):
+    r"""Minimises :math:`f(D x) + \sum_i g_i(K_i x)` on the splits :math:`z_i = K_i x`.
 
     .. math::
-        z_i^+ &= \operatorname{prox}_{g_i / \rho}(K_i x + u_i) \\
+        z_i^+ &= \operatorname{prox}_{g_i / \rho_i}(K_i x + u_i) \\
         u_i^+ &= u_i + K_i x - z_i^+ \\
-        x^+ &= \arg\min_x f(D x) + \frac\rho2 \sum_i \|K_i x - (z_i^+ - u_i^+)\|^2
+        x^+ &= \arg\min_x f(D x) + \sum_i \frac{\rho_i}2 \|K_i x - (z_i^+ - u_i^+)\|^2
 
-    If each transform has :math:`W^T W = c I` and the dictionary has :math:`D D^T = c I`, the last line is one
-    ``r x r`` solve. Correlated columns of A then slow it far less than they slow a gradient method.
+    Its state has the attributes ``x``, ``z``, ``u`` and ``rho``, the last three with one entry for each split.
+
+    The last line is a linear system, which a subproblem object solves. If each transform has :math:`W^T W = c I` and
+    the dictionary has :math:`D D^T = c I`, it takes one ``r x r`` solve, or with weights one for each sample.
+    Correlated columns of A and graded weights then slow it far less than they slow a gradient method. A loss other
+    than least squares becomes one more split, whose penalty is its curvature.
 
     Parameters
     ----------
+    rho
+        The penalty :math:`\rho_i` of every prior.
     penalty
-        :math:`\rho`, as a multiple of the mean diagonal entry of :math:`A^T A`. By default it follows the spectrum
-        of that matrix. It is divided by :math:`c` for each split, so that scaling a frame changes nothing.
+        Another way to give it: :math:`\rho_i = \rho / \|K_i\|^2`, so that scaling a frame changes nothing, where
+        :math:`\rho` is this multiple of the mean diagonal entry of :math:`A^T A`. With neither, :math:`\rho` follows
+        the spectrum of that matrix.
+    linear_solve
+        Whether to take operators that are not tight frames, and smooth priors. The system is then factorised if it is
+        small, and otherwise solved by conjugate gradients. By default only :func:`solve` does so.
     **inner
         See :class:`Solver`.
     """
 
     inner_iterations = 2
 
-    def __init__(self, *, penalty: float | None = None, **inner: Any) -> None:
+    def __init__(
+        self,
+        *,
+        rho: float | None = None,
+        penalty: float | None = None,
+        linear_solve: bool | None = None,
+        **inner: Unpack[Inner],
+    ) -> None:
         super().__init__(**inner)
-        check_positive(penalty=penalty)
-        self.penalty = penalty
+        check_positive(rho=rho, penalty=penalty)
+        check_one_of(rho=rho, penalty=penalty)
+        self.rho, self.penalty, self.linear_solve = rho, penalty, linear_solve
 
     def objection(self, problem: Problem) -> str | None:
-        if problem.smooth or not problem.data.uniform:
-            return "its exact solve has no room for smooth priors or for weights on the data"
-        if not _dictionary_gain(problem):
-            return f"the dictionary {problem.dictionary!r} is not known to have D D^T = c I"
-        for term in problem.terms:
-            transform = term.transform if _on_signal(problem, term.dictionary) else term.operator
-            if not _gain(transform):
-                return f"the transform {transform!r} is not known to have W^T W = c I"
-        return None if problem.terms else "it needs at least one non-smooth term"
+        if not problem.data.model.quadratic:
+            return "its exact solve is that of plain least squares, which this data term has redefined"
+        allowed = self.linear_solve
+        if allowed is None:
+            allowed = isinstance(problem.data.model, OperatorLeastSquares)
+        objection = FrameSubproblem.objection(problem)
+        return LinearSubproblem.objection(problem) if objection and allowed else objection
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
-        return {"rho": coupling(problem, self.penalty)}
+        return {"rho": self.rho or coupling(problem, self.penalty)}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ADMMState:
         self.check(problem)
-        x = problem.unknown(signal)
-        shapes = [x.shape if t.operator is None else (len(x), *t.operator.dimsd) for t in problem.terms]
-        duals = tuple(np.zeros(shape, x.dtype) for shape in shapes)
-        buffers = tuple(np.empty_like(u) for u in duals)
-        return ADMMState(x, problem.signal(x), self.step_sizes(problem)["rho"], duals, buffers)
+        x, splits = problem.unknown(signal), self._subproblem(problem).splits
+        z, u = (tuple(split.zeros(x) for split in splits) for _ in range(2))
+        return ADMMState(x, z, u, tuple(split.rho for split in splits), problem.signal(x))
 
     def step(self, problem: Problem, state: ADMMState) -> ADMMState:
-        rho = self.step_sizes(problem)["rho"]
-        if 0.7 < rho / state.rho < 1.4:  # too small a change to be worth a pass over the duals
-            rho = state.rho
-        else:
-            for u in state.duals:
-                u *= state.rho / rho
+        subproblem = self._subproblem(problem)
+        g, rho = [split.g for split in subproblem.splits], [split.rho for split in subproblem.splits]
+        Kx, u = [split.apply(state.x) for split in subproblem.splits], subproblem.rescaled(state.u, state.rho)
+        terms = range(len(g))
 
-        on_signal, on_coefficients, gap = _Pull(), _Pull(), 0.0
-        for term, u, z in zip(problem.terms, state.duals, state.buffers, strict=True):
-            if _on_signal(problem, term.dictionary):
-                pull, K, point, unit = on_signal, term.transform, state.signal, 1.0
-            else:
-                pull, K, point, unit = on_coefficients, term.operator, state.x, _dictionary_gain(problem)
-            if K is None:
-                entrywise(np.positive, point, out=z)  # a copy, shared between threads
-            else:
-                K.apply(point, out=z)
-            # Each split is measured in the units of the signal, so that the scale of its operator does not matter.
-            share = unit / _gain(K)
-            gap += share * _update_split(term.prior, z, u, share * rho)
-            pull.add(backward(K, z), _gain(K))
-        x, signal = _minimise(problem, rho, on_signal, on_coefficients)
+        z = [g[i].prox(Kx[i] + u[i], 1 / rho[i]) for i in terms]
+        u = [u[i] + Kx[i] - z[i] for i in terms]
+        x, signal = subproblem.solve([z[i] - u[i] for i in terms], near=state.x)
 
-        residual = problem.relative(gap + squared_norm(signal, state.signal), signal)
-        return ADMMState(x, signal, rho, state.duals, state.buffers, residual=residual)
+        primal = sum(subproblem.squared_length(i, Kx[i] - z[i]) for i in terms)
+        return ADMMState(x, z, u, rho, signal, **problem.residuals(primal, squared_norm(signal, state.signal), signal))
 
+    def multipliers(self, problem: Problem, state: ADMMState) -> list[np.ndarray]:
+        return [state.rho[i] * state.u[i] for i in range(len(problem.terms))]
 
-def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> float:
-    """Take the z and u steps in place. ``image`` goes in as K x and comes out as z - u. Return ``|K x - z|^2``."""
-    if (form := g._closed_form()) is not None and form.radius == np.inf:
-        return split(image, u, form, 1 / rho)
-    z = g.prox(image + u, 1 / rho)
-    image -= z
-    gap = float(np.vdot(image, image))
-    u += image
-    np.subtract(z, u, out=image)
-    return gap
+    def _has_open_penalty(self) -> bool:
+        return self.rho is None and self.penalty is None and acts_as(self, ADMM)
 
+    def _dual_point(self, problem: Problem, state: ADMMState) -> list[np.ndarray]:
+        subproblem, rho = self._subproblem(problem), self.step_sizes(problem)["rho"]
+        u = subproblem.rescaled(state.u, state.rho)
+        return [rho * share**0.5 * u_i for share, u_i in zip(subproblem.shares, u, strict=False)]
 
-class _Pull:
-    """The quadratic ``sum_i |K_i x - t_i|^2 / (2 c_i)``, which for tight frames is ``count |x|^2 / 2 - <total, x>``."""
+    @shortcut
+    def _step_in_place(self, problem: Problem, state: ADMMState) -> ADMMState:
+        subproblem = self._subproblem(problem)
+        if not (isinstance(subproblem, FrameSubproblem) and subproblem.can_fuse):
+            return self.step(problem, state)
+        u = subproblem.rescaled(state.u, state.rho, in_place=True)
+        z, primal = subproblem.update_in_place(state.x, state.signal, state.z, u)
+        x, signal = subproblem.solve(z.targets, near=state.x)
+        residuals = problem.residuals(primal, squared_norm(signal, state.signal), signal)
+        return ADMMState(x, z, u, [split.rho for split in subproblem.splits], signal, **residuals)
 
-    total: Any = None
-    count = 0
-
-    def add(self, target: np.ndarray, gain: float) -> None:
-        """Add a term. ``target`` is ``K_i^T t_i``, in an array that may be overwritten, and ``gain`` is ``c_i``."""
-        if gain != 1:
-            target /= gain
-        self.total = target if self.total is None else entrywise(np.add, self.total, target, out=self.total)
-        self.count += 1
-
-
-def _minimise(problem: Problem, rho: float, on_signal: _Pull, on_coefficients: _Pull) -> tuple[np.ndarray, np.ndarray]:
-    """Take the x step, and return x and D x."""
-    data, D = problem.data, problem.dictionary
-    target, shift = data.correlation, rho * on_signal.count
-    if (total := on_signal.total) is not None:
-        # B + rho * total, with no new array.
-        entrywise(np.multiply, total, rho, out=total)
-        target = entrywise(np.add, total, target, out=total)
-    if D is None:
-        x = mix(data.inverse(shift), target)
-        return x, x
-    # x is the point that its own terms pull it to, plus the least correction that gives the best signal.
-    scale, anchor = _dictionary_gain(problem), on_coefficients.total
-    if on_coefficients.count != 1:
-        anchor /= on_coefficients.count
-    anchored, stiffness = D.apply(anchor), rho * on_coefficients.count
-    signal = mix(data.inverse(shift + stiffness), target + stiffness * anchored)
-    x = D.apply_adjoint((signal - anchored) / scale)
-    return entrywise(np.add, x, anchor, out=x), signal
-
-
-def _on_signal(problem: Problem, dictionary: Operator | None) -> bool:
-    """Whether a term acts on the signal D x, as opposed to the coefficients x."""
-    return dictionary is problem.dictionary
-
-
-def _gain(transform: Operator | None) -> float:
-    """Return the c of ``K^T K = c I``, or 0 if there is none."""
-    return 1.0 if transform is None else transform.gram_scale or 0.0
-
-
-def _dictionary_gain(problem: Problem) -> float:
-    """Return the c of ``D D^T = c I``, or 0 if there is none."""
-    return 1.0 if problem.dictionary is None else problem.dictionary.cogram_scale or 0.0
+    def _subproblem(self, problem: Problem) -> Subproblem:
+        rho, as_given = self.step_sizes(problem)["rho"], self.rho is not None
+        key = (ADMM, rho, as_given)
+        if problem.cache.get("key") != key:
+            kind = LinearSubproblem if FrameSubproblem.objection(problem) else FrameSubproblem
+            problem.cache.update(key=key, subproblem=kind(problem, rho, as_given))
+        return problem.cache["subproblem"]

@@ -7,12 +7,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypedDict, TypeVar
 
 import numpy as np
 
 from .._kernels.dense import mix
+from ..losses.terms.misfit import Misfit
 from .diagnosis import DivergenceError, find_culprit
+from .duality import duality_gap
 from .problem import Problem
 
 
@@ -26,10 +28,17 @@ class State:
         The iterate.
     residual
         How far the last step moved all the variables, as a fraction of the size of ``x``. It is zero at a solution.
+        A solver that leaves it at infinity runs to its count.
+    primal_residual, dual_residual
+        Its two parts, for solvers with dual variables, and otherwise None. The primal residual is how far the split
+        variables are from agreeing, and the dual one how far the forces on ``x`` are from balancing. Both are in the
+        units of ``residual``.
     """
 
     x: np.ndarray
     residual: float = field(default=math.inf, kw_only=True)
+    primal_residual: float | None = field(default=None, kw_only=True)
+    dual_residual: float | None = field(default=None, kw_only=True)
 
     #: The fields that are points like ``x``, as opposed to dual variables.
     _primal: ClassVar[tuple[str, ...]] = ("x",)
@@ -41,6 +50,13 @@ class State:
 
 
 StateT = TypeVar("StateT", bound=State)
+
+
+class Inner(TypedDict, total=False):
+    """The arguments that every solver hands on to :class:`Solver`."""
+
+    inner_iterations: int | None
+    inner_tol: float | None
 
 
 class Solver(ABC, Generic[StateT]):
@@ -59,6 +75,8 @@ class Solver(ABC, Generic[StateT]):
 
     inner_iterations: int = 10
     inner_tol: float = 1e-5
+
+    _defined_by = ("start", "step", "step_sizes")
 
     def __init__(self, inner_iterations: int | None = None, inner_tol: float | None = None) -> None:
         if inner_iterations is not None:
@@ -82,15 +100,36 @@ class Solver(ABC, Generic[StateT]):
 
     @abstractmethod
     def step(self, problem: Problem, state: StateT) -> StateT:
-        """Return the state after one iteration. It may reuse the auxiliary arrays of ``state``, but never ``x``."""
+        """Return the state after one iteration. The built-in solvers leave ``state`` as it is.
+
+        A solver of your own may reuse the auxiliary arrays of ``state``, but never ``x``.
+        """
+
+    def multipliers(self, problem: Problem, state: StateT) -> list[np.ndarray] | None:
+        """Return a dual variable for each of ``problem.terms``, or None if this solver has none.
+
+        By default a lone term on the unknown gets the opposite of the gradient, which it equals at the minimum.
+        """
+        if len(problem.terms) > 1 or any(term.operator is not None for term in problem.terms):
+            return None
+        return [-problem.gradient(state.x) for _ in problem.terms]
+
+    def gap(self, problem: Problem, state: StateT) -> float | None:
+        """Return the duality gap, which bounds how far the cost at ``state`` is above the minimum.
+
+        It needs the conjugate of each function. They are known for least squares of full rank, with no dictionary and
+        with convex priors that have a value and an exact prox, and for the lasso. Otherwise the result is None.
+        """
+        return duality_gap(problem, state.x, lambda: self.multipliers(problem, state))
 
     def check(self, problem: Problem) -> None:
         """Raise a ValueError that names a fitting solver if this one cannot take ``problem``."""
         if (objection := self.objection(problem)) is not None:
             from .choice import choose_solver
 
+            loss = f" with the loss {problem.data.loss!r}" if isinstance(problem.data, Misfit) else ""
             raise ValueError(
-                f"{type(self).__name__} cannot solve for the prior {problem.prior}: {objection}. "
+                f"{type(self).__name__} cannot solve for the prior {problem.prior}{loss}: {objection}. "
                 f"{type(choose_solver(problem).solver).__name__} can."
             )
 
@@ -101,29 +140,34 @@ class Solver(ABC, Generic[StateT]):
         *,
         iterations: int = 10_000,
         tol: float = 1e-6,
-        callback: Callable[[StateT], Any] | None = None,
+        callback: Callable[[StateT], object] | None = None,
         overwrite: bool = False,
     ) -> StateT:
         """Step from ``state`` until the residual is at most ``tol``, or ``iterations`` times.
 
         ``problem.feasible(state.x)`` turns the result into a point that meets the constraints exactly.
-        ``overwrite`` saves a copy of ``state``, which is then spoilt.
+        ``overwrite`` lets each step work in the arrays of the last, which is faster and spoils the earlier states.
         """
         self.check(problem)
         if state is None:
             state = self.start(problem)
         elif not overwrite:
             state = copy.deepcopy(state)
+        advance = self._step_in_place if overwrite else self.step
         for _ in range(iterations):
             with np.errstate(over="ignore", invalid="ignore"):
-                state = self.step(problem, state)
-            if not math.isfinite(state.residual):
+                state = advance(problem, state)
+            if math.isnan(state.residual) or (state.residual == math.inf and not np.isfinite(state.x).all()):
                 raise DivergenceError(f"{type(self).__name__} diverged: {find_culprit(problem)}")
             if callback is not None:
                 callback(state)
             if state.residual <= tol:
                 break
         return state
+
+    def _step_in_place(self, problem: Problem, state: StateT) -> StateT:
+        """Return what :meth:`step` does, in a way that may spoil ``state``."""
+        return self.step(problem, state)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in vars(self).items() if v is not None)})"
@@ -133,3 +177,9 @@ def check_positive(**settings: float | None) -> None:
     for name, value in settings.items():
         if value is not None and not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive and finite, not {value}")
+
+
+def check_one_of(**settings: float | None) -> None:
+    """Refuse two settings that each fix the same step."""
+    if len(given := [name for name, value in settings.items() if value is not None]) > 1:
+        raise ValueError(f"give {given[0]} or {given[1]}, not both: they set the same step")

@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from ..losses.terms.operator import OperatorLeastSquares
 from .admm import ADMM
 from .base import Solver
-from .chambolle_pock import ChambollePock
+from .chambolle_pock import ChambollePock, needs_gradient
+from .condat_vu import CondatVu
 from .coordinate_descent import CoordinateDescent
 from .forward_backward import ForwardBackward
 from .generalized_forward_backward import GeneralizedForwardBackward
 from .problem import Problem
+from .subproblems import FrameSubproblem, LinearSubproblem
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,19 @@ class SolverChoice:
 
 def choose_solver(problem: Problem) -> SolverChoice:
     """Return the first solver that can take ``problem``, trying the fastest first. The last takes any problem."""
+    # Conjugate gradients in each step are worth their price only if the simpler methods turn out slow.
+    is_large = isinstance(problem.data.model, OperatorLeastSquares) and not LinearSubproblem.is_small(problem)
+    admm = ADMM(linear_solve=False) if is_large and FrameSubproblem.objection(problem) else ADMM()
     candidates: list[tuple[Solver[Any], str]] = [
         (CoordinateDescent(), "the prior acts on each row alone, so each row has an exact update"),
-        (ADMM(), "every operator is a tight frame, so the data term is solved exactly at each step"),
+        (admm, "the data term and the couplings of all the terms can be solved exactly at each step"),
         (ForwardBackward(), "there is at most one non-smooth term, and its prox is exact"),
         (GeneralizedForwardBackward(), "each non-smooth term has an exact prox"),
-        (ChambollePock(), "it needs only the operators and the prox of each function apart"),
+        (CondatVu(), "it needs only the operators, and a prox or a gradient of each function apart")
+        if needs_gradient(problem)
+        else (ChambollePock(), "it needs only the operators and the prox of each function apart"),
     ]
-    if not problem.prior.convex:
+    if not problem.convex:
         # Forward-backward goes before ADMM, since its steps still lower the cost without convexity.
         candidates[1], candidates[2] = candidates[2], candidates[1]
     passed_over: dict[str, str] = {}

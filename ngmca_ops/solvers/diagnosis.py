@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..losses.terms.misfit import Misfit
+from ..losses.terms.operator import OperatorLeastSquares
 from ..operators import Operator, UndecimatedWavelet
 from ..operators.optional import forward
 from ..priors import Penalty
@@ -17,11 +19,16 @@ class DivergenceError(ArithmeticError):
 def find_fault(problem: Problem) -> str | None:
     """Try each operator and prior on harmless input, and describe the first that misbehaves."""
     rng = np.random.default_rng(0)
+    data = problem.data
     operators = [problem.dictionary, *(term.transform for term in problem.terms)]
+    if isinstance(data.model, OperatorLeastSquares):
+        operators.append(data.model.K)
     for operator in filter(None, operators):
         if not _is_our_wavelet(operator) and (fault := _operator_fault(operator, rng)):
             return f"the operator {operator!r} {fault}"
-    x = problem.unknown(problem.data.minimiser())
+    x = problem.unknown(data.minimiser())
+    if isinstance(data, Misfit) and (fault := _loss_fault(data)):
+        return f"the loss {data.loss!r} {fault}"
     for term in problem.terms:
         if term.prior._closed_form() is not None:
             # Our own kernels need no trial, but they do need weights that fit.
@@ -31,7 +38,7 @@ def find_fault(problem: Problem) -> str | None:
                     leaf.weight_for(like)
             continue
         point = forward(term.operator, x)
-        result = term.prior.prox(point.copy(), 1 / problem.lipschitz)
+        result = term.prior.prox(point.copy(), 1 / (problem.data.model.curvatures.most or 1.0))
         if np.shape(result) != point.shape:
             return f"the prior {term.prior} returned shape {np.shape(result)} for an input of shape {point.shape}"
         if not np.isfinite(result).all():
@@ -45,11 +52,20 @@ def find_fault(problem: Problem) -> str | None:
 
 def find_culprit(problem: Problem) -> str:
     """Describe why a solver may have diverged on ``problem``."""
-    if not (np.isfinite(problem.data.correlation).all() and np.isfinite(problem.data.gram).all()):
+    if not (np.isfinite(problem.data.model.correlation).all() and np.isfinite(problem.data.model.diagonal).all()):
         return "the data term holds NaN or infinity"
     with np.errstate(all="ignore"):
         fault = find_fault(problem)
     return fault or f"a step size is too large, or a prox in {problem.prior} is wrong (check_prior tests it)"
+
+
+def _loss_fault(data: Misfit) -> str | None:
+    point = data.Y + (np.abs(data.Y).mean() or 1)
+    if (shape := np.shape(data.loss.value(point, data.Y))) != point.shape:
+        return f"returned a value of shape {shape}, where one for each entry is needed: leave the sum out"
+    if not np.isfinite(data.loss_prox(point, 1 / data.curvature)).all():
+        return "returned NaN or infinity (check_loss tests it)"
+    return None
 
 
 def _is_our_wavelet(operator: Operator) -> bool:

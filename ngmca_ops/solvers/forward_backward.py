@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from .base import Solver, State, check_positive
-from .problem import Problem
+from .._kernels.dense import squared_norm
+from .base import Inner, Solver, State, check_one_of, check_positive
+from .problem import NO_GRADIENT, Problem
 
 
 @dataclass(frozen=True)
 class ForwardBackwardState(State):
-    """``ahead`` is the extrapolated point, and ``t`` FISTA's momentum counter."""
+    """``y`` is the extrapolated point, and ``t`` FISTA's momentum counter."""
 
-    ahead: np.ndarray
+    y: np.ndarray
     t: float
 
-    _primal = ("x", "ahead")
+    _primal = ("x", "y")
 
 
 class ForwardBackward(Solver[ForwardBackwardState]):
@@ -27,47 +28,60 @@ class ForwardBackward(Solver[ForwardBackwardState]):
 
     .. math::
         x^+ &= \operatorname{prox}_{\gamma g}(y - \gamma \nabla f(y)) \\
-        y^+ &= x^+ + \frac{t - 1}{t^+} (x^+ - x), \qquad t^+ = \frac{1 + \sqrt{1 + 4 t^2}}{2}
+        t^+ &= \frac{1 + \sqrt{1 + 4 t^2}}{2} \\
+        y^+ &= x^+ + \frac{t - 1}{t^+} (x^+ - x)
 
     Parameters
     ----------
     accelerate
-        Use FISTA's momentum, restarted whenever it points uphill. With False, :math:`y = x`.
-    step_size
-        :math:`\gamma`. By default :math:`1 / L`, where :math:`L` is the Lipschitz constant of :math:`\nabla f`.
+        Use FISTA's momentum. It restarts from :math:`t = 1` whenever it points uphill. With False, :math:`t` is always
+        1, so that :math:`y = x`.
+    step_size, gamma, tau
+        Three names for :math:`\gamma`. By default :math:`1 / L`, where :math:`L` is the Lipschitz constant of
+        :math:`\nabla f`.
     **inner
         See :class:`Solver`.
     """
 
-    def __init__(self, *, accelerate: bool = True, step_size: float | None = None, **inner: Any) -> None:
+    def __init__(
+        self,
+        *,
+        accelerate: bool = True,
+        step_size: float | None = None,
+        gamma: float | None = None,
+        tau: float | None = None,
+        **inner: Unpack[Inner],
+    ) -> None:
         super().__init__(**inner)
-        check_positive(step_size=step_size)
-        self.accelerate, self.step_size = accelerate, step_size
+        check_positive(step_size=step_size, gamma=gamma, tau=tau)
+        check_one_of(step_size=step_size, gamma=gamma, tau=tau)
+        self.accelerate, self.step_size, self.gamma, self.tau = accelerate, step_size, gamma, tau
 
     def objection(self, problem: Problem) -> str | None:
+        if problem.data.lipschitz is None:
+            return NO_GRADIENT
         if len(problem.terms) > 1:
             return f"it takes one non-smooth term, and there are {len(problem.terms)}"
         return inexact_prox(problem)
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
-        return {"gamma": self.step_size or 1 / problem.lipschitz}
+        return {"gamma": self.step_size or self.gamma or self.tau or 1 / problem.lipschitz}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ForwardBackwardState:
         self.check(problem)
         x = problem.unknown(signal)
-        return ForwardBackwardState(x, ahead=x, t=1.0)
+        return ForwardBackwardState(x, y=x, t=1.0)
 
     def step(self, problem: Problem, state: ForwardBackwardState) -> ForwardBackwardState:
         gamma = self.step_sizes(problem)["gamma"]
-        x = state.ahead - gamma * problem.gradient(state.ahead)
-        for g in problem.functions:  # one at most: chained proxes would not be the prox of their sum
-            x = g.prox(x, gamma)
+        prox = problem.functions[0].prox if problem.terms else lambda x, gamma: x
 
-        descent, motion = x - state.ahead, x - state.x
-        t = state.t if self.accelerate and np.vdot(descent, motion) >= 0 else 1.0
-        next_t = (1 + math.sqrt(1 + 4 * t * t)) / 2
-        ahead = x + (t - 1) / next_t * motion
-        return ForwardBackwardState(x, ahead, next_t, residual=problem.relative(np.vdot(descent, descent), x))
+        x = prox(state.y - gamma * problem.gradient(state.y), gamma)
+        t = state.t if self.accelerate and np.vdot(x - state.y, x - state.x) >= 0 else 1.0
+        next_t = (1 + math.sqrt(1 + 4 * t**2)) / 2
+        y = x + (t - 1) / next_t * (x - state.x)
+
+        return ForwardBackwardState(x, y, next_t, residual=problem.relative(squared_norm(x, state.y), x))
 
 
 def inexact_prox(problem: Problem) -> str | None:

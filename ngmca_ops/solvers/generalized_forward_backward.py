@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self, Unpack
 
 import numpy as np
 
 from .._kernels.dense import squared_norm
-from .base import Solver, State, check_positive
+from .base import Inner, Solver, State, check_one_of, check_positive
 from .forward_backward import inexact_prox
-from .problem import Problem
+from .problem import NO_GRADIENT, Problem
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
 
     Parameters
     ----------
-    step_size
-        :math:`\gamma < 2 / L`. By default :math:`1.8 / L`, or :math:`1 / L` if a term is not convex.
+    step_size, gamma, tau
+        Three names for :math:`\gamma < 2 / L`. By default :math:`1.8 / L`, or :math:`1 / L` if a term is not convex.
     relaxation
         :math:`\mu < \min(3 / 2, 1 / 2 + 1 / (L \gamma))`.
     **inner
@@ -45,17 +45,31 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
 
     inner_iterations = 24
 
-    def __init__(self, *, step_size: float | None = None, relaxation: float = 1.0, **inner: Any) -> None:
+    def __init__(
+        self,
+        *,
+        step_size: float | None = None,
+        gamma: float | None = None,
+        tau: float | None = None,
+        relaxation: float = 1.0,
+        **inner: Unpack[Inner],
+    ) -> None:
         super().__init__(**inner)
-        check_positive(step_size=step_size, relaxation=relaxation)
-        self.step_size, self.relaxation = step_size, relaxation
+        check_positive(step_size=step_size, gamma=gamma, tau=tau, relaxation=relaxation)
+        check_one_of(step_size=step_size, gamma=gamma, tau=tau)
+        self.step_size, self.gamma, self.tau, self.relaxation = step_size, gamma, tau, relaxation
 
     def objection(self, problem: Problem) -> str | None:
+        if problem.data.lipschitz is None:
+            return NO_GRADIENT
         return inexact_prox(problem) if problem.terms else "it needs at least one non-smooth term"
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
-        boldness = 1.8 if problem.prior.convex else 1.0
-        return {"gamma": self.step_size or boldness / problem.lipschitz, "mu": self.relaxation}
+        boldness = 1.8 if problem.convex else 1.0
+        return {
+            "gamma": self.step_size or self.gamma or self.tau or boldness / problem.lipschitz,
+            "mu": self.relaxation,
+        }
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> GeneralizedForwardBackwardState:
         self.check(problem)
@@ -66,12 +80,16 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
         gamma, mu = self.step_sizes(problem).values()
         k = len(problem.terms)
 
-        target = 2 * state.x - gamma * problem.gradient(state.x)
+        gradient = problem.gradient(state.x)
         z = tuple(
-            z_i + mu * (g_i.prox(target - z_i, k * gamma) - state.x)
+            z_i + mu * (g_i.prox(2 * state.x - z_i - gamma * gradient, k * gamma) - state.x)
             for g_i, z_i in zip(problem.functions, state.z, strict=True)
         )
         x = sum(z[1:], z[0]) / k
 
         change = sum(squared_norm(z_i, old) for z_i, old in zip(z, state.z, strict=True)) / k
         return GeneralizedForwardBackwardState(x, z, residual=problem.relative(change, x))
+
+    def multipliers(self, problem: Problem, state: GeneralizedForwardBackwardState) -> list[np.ndarray] | None:
+        gamma, k, gradient = self.step_sizes(problem)["gamma"], len(problem.terms), problem.gradient(state.x)
+        return problem.on_coefficients([(state.x - z_i - gamma * gradient) / (k * gamma) for z_i in state.z])

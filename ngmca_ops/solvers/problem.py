@@ -9,11 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.dense import squared_norm
-from ..losses.least_squares import LeastSquares
+from ..losses import DataTerm
 from ..operators import Operator
 from ..operators.optional import backward, chain, forward
 from ..priors import Analysis, Prior, Synthesis, as_prior
+from ..priors.base import PriorLike
 from ..priors.calculus.sum import terms_of
+from ..support.overrides import acts_as
+
+NO_GRADIENT = "the gradient of the loss has no Lipschitz constant"
 
 
 class Term(NamedTuple):
@@ -44,7 +48,7 @@ class Problem:
     Parameters
     ----------
     data
-        The data term :math:`f`.
+        The data term :math:`f`: a :class:`LeastSquares`, or what :func:`data_term` returns.
     prior
         A prior whose weights are all numbers.
 
@@ -61,12 +65,18 @@ class Problem:
         or None for the identity.
     """
 
-    def __init__(self, data: LeastSquares, prior: Any) -> None:
+    def __init__(self, data: DataTerm, prior: PriorLike) -> None:
+        if not isinstance(data, DataTerm):
+            raise TypeError(f"a Problem takes LeastSquares.of(Y, A) or data_term(loss, A, Y), not {data!r}")
         self.data = data
-        self.prior = as_prior(prior)._on_shape(data.correlation.shape[1:])
+        self.prior = as_prior(prior)._on_shape(data.shape[1:])
         self.dictionary, terms = _take_apart(self.prior)
         self.terms = [term for term in terms if term.prior.lipschitz is None]
-        self.smooth = [term.function for term in terms if term.prior.lipschitz is not None]
+        self.smooth_terms = [term for term in terms if term.prior.lipschitz is not None]
+        self.smooth = [term.function for term in self.smooth_terms]
+        self.convex = data.convex and self.prior.convex
+        # Where a solver may keep what it has worked out for this problem, such as a factorisation.
+        self.cache: dict[Any, Any] = {}
 
     @cached_property
     def functions(self) -> list[Prior]:
@@ -76,8 +86,13 @@ class Problem:
     @cached_property
     def lipschitz(self) -> float:
         """A Lipschitz constant of :meth:`gradient`."""
-        gain = 1.0 if self.dictionary is None else self.dictionary.norm() ** 2
-        return (gain * self.data.lipschitz + sum(h.lipschitz or 0.0 for h in self.smooth)) or 1.0
+        if self.data.lipschitz is None:
+            raise ValueError(f"no step size suits a gradient method: {NO_GRADIENT}. ADMM and ChambollePock take it")
+        return (squared_gain(self.dictionary) * self.data.lipschitz + self.smooth_lipschitz) or 1.0
+
+    @property
+    def smooth_lipschitz(self) -> float:
+        return sum(h.lipschitz or 0.0 for h in self.smooth)
 
     def signal(self, x: np.ndarray) -> np.ndarray:
         """Return :math:`D x`."""
@@ -85,12 +100,12 @@ class Problem:
 
     def unknown(self, signal: np.ndarray | None = None) -> np.ndarray:
         """Return a new value of the unknown whose :meth:`signal` is near ``signal``, by default zero."""
-        like = self.data.correlation
-        signal = np.zeros_like(like) if signal is None else np.array(signal, dtype=like.dtype, order="C")
+        like = self.data
+        signal = np.zeros(like.shape, like.dtype) if signal is None else np.array(signal, dtype=like.dtype, order="C")
         if signal.shape != like.shape:
             raise ValueError(f"the start has shape {signal.shape}, but the problem has shape {like.shape}")
         D = self.dictionary
-        return signal if D is None else D.apply_adjoint(signal) / (D.norm() ** 2 or 1.0)
+        return signal if D is None else D.apply_adjoint(signal) / squared_gain(D)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Return the gradient of :math:`f(D x) + \\sum_j h_j(x)`, as a new array."""
@@ -121,15 +136,30 @@ class Problem:
         smooth = sum(h.value(x) for h in self.smooth)
         return smooth + sum(t.prior.value(t.prior.project(forward(t.operator, x))) for t in self.terms)
 
+    def on_coefficients(self, slopes: list[np.ndarray]) -> list[np.ndarray]:
+        """Turn a subgradient of each of :attr:`functions` into one of its prior, given that ``K K^T = c I``.
+
+        :meta private:
+        """
+        pairs = zip(self.terms, slopes, strict=True)
+        return [forward(term.operator, slope) / squared_gain(term.operator) for term, slope in pairs]
+
     def relative(self, squared_change: float, x: np.ndarray) -> float:
         """Return a change as a fraction of the size of ``x``, so that stopping does not depend on the data's units."""
         # The floor serves problems whose solution is zero.
-        size = max(squared_norm(x), 1e-6 * self._squared_first_step)
-        return math.sqrt(squared_change / (size or 1.0))
+        size = max(squared_norm(x), 1e-6 * self.data.model.squared_first_step)
+        return math.sqrt(squared_change / (size or 1.0)) if math.isfinite(size + squared_change) else math.nan
 
-    @cached_property
-    def _squared_first_step(self) -> float:
-        return squared_norm(self.data.correlation) / (self.data.gram.trace() ** 2 or 1.0)
+    def residuals(self, primal: float, dual: float, x: np.ndarray) -> dict[str, Any]:
+        """Return the three residuals of a :class:`State`, from the squares of the primal and the dual one."""
+        unit = self.relative(1.0, x) if math.isfinite(primal + dual) else math.nan
+        primal, dual = unit * math.sqrt(primal), unit * math.sqrt(dual)
+        return {"residual": math.hypot(primal, dual), "primal_residual": primal, "dual_residual": dual}
+
+
+def squared_gain(operator: Operator | None) -> float:
+    """Return the squared norm of an operator, or 1 for the identity and for zero."""
+    return 1.0 if operator is None else operator.norm() ** 2 or 1.0
 
 
 def _take_apart(prior: Prior) -> tuple[Operator | None, list[Term]]:
@@ -138,7 +168,7 @@ def _take_apart(prior: Prior) -> tuple[Operator | None, list[Term]]:
     dictionary: Operator | None = None
     terms: list[Term] = []
     for place, summand in enumerate(summands):
-        if isinstance(summand, Synthesis):
+        if acts_as(summand, Synthesis):
             inner_dictionary, terms = _take_apart(summand.prior)
             dictionary = chain(summand.dictionary, inner_dictionary)
             del summands[place]
@@ -147,6 +177,6 @@ def _take_apart(prior: Prior) -> tuple[Operator | None, list[Term]]:
 
 
 def _unwrap(prior: Prior, transform: Operator | None) -> list[tuple[Prior, Operator | None]]:
-    if not isinstance(prior, Analysis):
+    if not acts_as(prior, Analysis):
         return [(prior, transform)]
     return [pair for inner in terms_of(prior.prior) for pair in _unwrap(inner, chain(prior.transform, transform))]

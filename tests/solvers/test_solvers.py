@@ -27,7 +27,8 @@ CD, FB, GFB, CP, ADMM = (
     ng.ChambollePock,
     ng.ADMM,
 )
-SOLVERS = [CD, ADMM, FB, GFB, CP]
+CV, DR = ng.CondatVu, ng.DouglasRachford
+SOLVERS = [CD, ADMM, FB, GFB, CP, CV, DR]
 
 
 def l1(x):
@@ -79,9 +80,14 @@ CASES = {
         lambda S: [*built(S, Wd.T), cp.sum_squares(S @ D.T)],
         [FB, GFB, CP],
     ),
-    "weighted direct": (POSITIVE + g, lambda S: [l1(S), S >= 0], [FB, GFB, CP]),
-    "weighted analysis": (POSITIVE + g @ W, lambda S: [l1(S @ Wd.T), S >= 0], [CP]),
+    "weighted direct": (POSITIVE + g, lambda S: [l1(S), S >= 0], SOLVERS),
+    "weighted analysis": (POSITIVE + g @ W, lambda S: [l1(S @ Wd.T), S >= 0], [ADMM, CP]),
 }
+# Condat-Vu takes all that Chambolle-Pock does, and is the choice where a gradient is needed.
+for name, (_, _, able) in CASES.items():
+    if able is not SOLVERS:
+        able.insert(0 if name == "loose synthesis" else len(able), CV)
+        able += [DR] * (name in ("simplex", "pyproximal", "orthonormal"))
 
 
 def problem_of(name, dtype=float):
@@ -182,7 +188,7 @@ def test_explain_names_the_solver_and_those_passed_over(name):
     prior, _, (best, *_) = CASES[name]
     choice = ng.explain(prior, N, A)
     assert type(choice.solver) is best
-    assert list(choice.passed_over) == [solver.__name__ for solver in SOLVERS[: SOLVERS.index(best)]]
+    assert list(choice.passed_over) == [solver.__name__ for solver in SOLVERS[: min(SOLVERS.index(best), 4)]]
     assert repr(choice).startswith(best.__name__) and all(size > 0 for size in choice.step_sizes.values())
 
 

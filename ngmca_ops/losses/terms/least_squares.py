@@ -1,17 +1,19 @@
-"""The data term of a subproblem."""
+"""Least squares for mixtures, through the Gram matrix."""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._kernels.dense import mix
-from ..priors.base import as_float
+from ..._kernels.dense import mix
+from ...priors.base import as_float
+from ...support.overrides import acts_as, shortcut
+from .base import Curvatures, Quadratic, spread
 
 
-class LeastSquares:
+class LeastSquares(Quadratic):
     r"""The data term, kept in a form whose cost does not depend on the number of measurements.
 
     .. math:: f(X) = \tfrac12 \|Y - A X\|^2
@@ -25,10 +27,19 @@ class LeastSquares:
         :math:`B = A^T Y`, of shape ``(r, *signal)``.
     energy
         :math:`\|Y\|^2`, which only shifts the value.
+
+    Notes
+    -----
+    A subclass that redefines :meth:`value` or :meth:`gradient` is solved through its gradient and its
+    :attr:`lipschitz`, and through :meth:`prox` only if it redefines that too.
     """
 
     #: Whether :attr:`gram` is the exact Hessian, which coordinate descent, ADMM and :meth:`prox` rely on.
-    uniform = True
+    uniform = shortcut(True)
+
+    @property
+    def quadratic(self) -> bool:  # type: ignore[override]
+        return self.uniform and acts_as(self, LeastSquares)
 
     def __init__(self, gram: np.ndarray, correlation: np.ndarray, energy: float = 0.0) -> None:
         self.gram = np.asarray(gram, dtype=float)
@@ -39,7 +50,7 @@ class LeastSquares:
         self._inverses: dict[float, np.ndarray] = {}
 
     @staticmethod
-    def of(Y: Any, A: Any, weights: Any = None) -> LeastSquares:
+    def of(Y: ArrayLike, A: ArrayLike, weights: ArrayLike | None = None) -> LeastSquares:
         r"""Return the term for ``Y`` of shape ``(m, *signal)`` and ``A`` of shape ``(m, r)``.
 
         With ``weights`` :math:`w` of the shape of ``Y``, it is :math:`\tfrac12 \sum w \odot (Y - A X)^2`.
@@ -48,7 +59,9 @@ class LeastSquares:
         if A.ndim != 2 or Y.ndim < 2 or len(A) != len(Y):
             raise ValueError(f"A must be (m, r) and Y (m, n) or (m, h, w), not {A.shape} and {Y.shape}")
         if weights is not None:
-            return _WeightedLeastSquares(Y, A, np.asarray(weights, dtype=Y.dtype))
+            from .weighted import WeightedLeastSquares
+
+            return WeightedLeastSquares(Y, A, np.asarray(weights, dtype=Y.dtype))
         return LeastSquares(A.T @ A, mix(A.T, Y), float(np.vdot(Y, Y)))
 
     @cached_property
@@ -87,25 +100,29 @@ class LeastSquares:
 
     def prox(self, X: np.ndarray, tau: float) -> np.ndarray:
         r"""Return :math:`(I + \tau G)^{-1} (X + \tau B)`."""
-        return mix(self.inverse(1 / tau), X / tau + self.correlation)
+        return super().prox(X, tau)
 
     def minimiser(self) -> np.ndarray:
         """Return the least-squares estimate :math:`G^{-1} B`."""
-        return mix(self.inverse(), self.correlation)
+        return super().minimiser()
 
+    def product(self, X: np.ndarray) -> np.ndarray:
+        return mix(self.gram, X)
 
-class _WeightedLeastSquares(LeastSquares):
-    """Each sample has a Hessian of its own, and ``gram`` bounds them all."""
+    def solve(self, target: np.ndarray, shift: float | np.ndarray = 0.0) -> np.ndarray:
+        return mix(self.inverse(float(shift)), target)
 
-    uniform = False
+    def row_gradient(self, X: np.ndarray, i: int) -> np.ndarray:
+        return mix(self.gram[i : i + 1], X) - self.correlation[i : i + 1]
 
-    def __init__(self, Y: np.ndarray, A: np.ndarray, weights: np.ndarray) -> None:
-        self.Y, self.A, self.weights = np.where(weights > 0, Y, 0), A, np.broadcast_to(weights, Y.shape)
-        largest = self.weights.reshape(len(Y), -1).max(axis=1)
-        super().__init__((A.T * largest) @ A, mix(A.T, self.weights * self.Y))
+    @property
+    def diagonal(self) -> np.ndarray:
+        return self.gram.diagonal().reshape(-1, *(1,) * (len(self.shape) - 1))
 
-    def value(self, X: np.ndarray) -> float:
-        return float(np.sum(self.weights * (mix(self.A, X) - self.Y) ** 2, dtype=float) / 2)
+    @property
+    def curvatures(self) -> Curvatures:
+        return Curvatures(self.convexity, float(self.gram.trace()) / len(self.gram), self.lipschitz)
 
-    def gradient(self, X: np.ndarray) -> np.ndarray:
-        return mix(self.A.T, self.weights * (mix(self.A, X) - self.Y))
+    @property
+    def condition(self) -> float:
+        return spread(self._spectrum[0])

@@ -1,0 +1,1 @@
+"""Data terms: a loss, a linear map and data, as one function of the unknown."""

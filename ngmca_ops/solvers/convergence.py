@@ -1,0 +1,141 @@
+"""Solving one problem to the end, and telling honestly whether the end was reached.
+
+A small residual only says that the last step was short. On a badly conditioned problem steps are short long before the
+minimum is near, so a run goes on until the decay of its speed shows how far it still has to go.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.dense import squared_norm
+from ..losses.terms.misfit import Misfit
+from .admm import ADMM
+from .base import Solver, State
+from .choice import choose_solver
+from .penalty_rule import PenalisedSolver, coupling
+from .problem import Problem
+from .subproblems import LinearSubproblem
+
+#: The distance that is left may be this many times the tolerance on the residual.
+SLACK = 10
+_LEAST_STEPS = 300
+#: Steps after which a solver that was chosen by rule gives way to ADMM, if its system is small and if it is not.
+_PATIENCE = {True: 100, False: 1000}
+
+
+class _Stretch(NamedTuple):
+    steps: int
+    speed: float
+
+
+class Run:
+    """Follows a solver step by step, so that its latest state outlives an interruption.
+
+    Without a ``solver`` one is chosen, and replaced if it is slow. Penalties that the caller left open are adapted.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver[Any] | None, signal: np.ndarray | None) -> None:
+        self.problem, self._is_free = problem, solver is None
+        self.solver = solver or choose_solver(problem).solver
+        # The solver again, if its penalty is ours to adapt.
+        self._adapted = (
+            self.solver if isinstance(self.solver, PenalisedSolver) and self.solver._has_open_penalty() else None
+        )
+        self.state: State = self.solver.start(problem, signal)
+        self.history: list[tuple[float, float | None, float | None]] = []
+        #: The estimated distance to the minimum, as a fraction of the size of the signal.
+        self.distance = math.inf
+
+    def take(self, steps: int, tol: float) -> None:
+        """Take ``steps`` steps, or fewer if the residual falls to ``tol``."""
+        self.solver.solve(self.problem, self.state, iterations=steps, tol=tol, callback=self._note, overwrite=True)
+
+    def finish(self, iterations: int, tol: float) -> bool:
+        """Step until the minimum is reached within ``tol``, or ``iterations`` times. Return whether it was reached."""
+        self.history.clear()
+        epsilon = float(np.finfo(self.problem.data.dtype).eps)
+        tol = max(tol, 4 * epsilon)
+        rounding, earlier, first_within = min(tol, 8 * epsilon), None, math.inf
+        while (taken := len(self.history)) < iterations:
+            before = self.problem.signal(self.state.x)
+            duals = self._adapted._dual_point(self.problem, self.state) if self._adapted else []
+            self.take(min(max(taken // 4, 3), iterations - taken), rounding)
+            signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
+            move = squared_norm(signal, before)
+            latest = _Stretch(count - taken, self.problem.relative(move, signal) / (count - taken))
+            self.distance = 0.0 if residual <= rounding else _distance_left(earlier, latest)
+
+            if residual <= tol:
+                first_within = min(first_within, count)
+                # Unless the conditioning rules them out, slow directions need time to show from under the fast ones.
+                is_confirmed = residual <= max(tol / self.problem.data.model.condition, rounding) or count >= min(
+                    max(2 * first_within, _LEAST_STEPS), iterations
+                )
+                if is_confirmed and self.distance <= SLACK * tol:
+                    return True
+            # Two stretches with the same settings give a decay, so those change after every other one at most.
+            changed = count < iterations and earlier is not None and self._improve(count, duals, move)
+            earlier = None if changed else latest
+        return False
+
+    def _note(self, state: State) -> None:
+        self.state = state
+        self.history.append((state.residual, state.primal_residual, state.dual_residual))
+
+    def _improve(self, count: int, duals: list[np.ndarray], move: float) -> bool:
+        """Adapt the solver to what the run has shown, and return whether anything changed."""
+        if count < 10 or not self.problem.convex:
+            return False
+        if self._is_free and not isinstance(self.solver, ADMM) and self._change_to_admm(count):
+            return True
+        rebalanced = self._adapted is not None and self._rebalance(self._adapted, duals, move)
+        return self._renew_curvature() or rebalanced
+
+    def _change_to_admm(self, count: int) -> bool:
+        admm = ADMM(linear_solve=True)
+        if count < _PATIENCE[LinearSubproblem.is_small(self.problem)] or admm.objection(self.problem):
+            return False
+        x = self.state.x
+        self.state = replace(admm.start(self.problem), x=x, signal=self.problem.signal(x))
+        self.solver = self._adapted = admm
+        return True
+
+    def _rebalance(self, solver: PenalisedSolver[Any], duals: list[np.ndarray], move: float) -> bool:
+        """Move the penalty towards the one at which the primal and the dual variables travel equally far."""
+        now = solver._dual_point(self.problem, self.state)
+        dual_move = sum(squared_norm(new, old) for new, old in zip(now, duals, strict=True))
+        if not now or not (move or dual_move):
+            return False
+        mean = self.problem.data.model.curvatures.mean or 1.0
+        penalty = coupling(self.problem, solver.penalty) / mean
+        balanced = math.sqrt(dual_move / move) / mean if move else math.inf
+        factor = min(max(math.sqrt(balanced / penalty), 0.1), 10)
+        if 2 / 3 < factor < 3 / 2 or not 1e-12 < factor * penalty < 1e12:
+            return False
+        self.solver = self._adapted = solver._with_penalty(factor * penalty)
+        return True
+
+    def _renew_curvature(self) -> bool:
+        data = self.problem.data
+        if not isinstance(data, Misfit):
+            return False
+        renewed = data.around(self.problem.signal(self.state.x))
+        if np.abs(np.log(renewed.curvature / data.curvature)).max() < 1:
+            return False
+        self.problem = Problem(renewed, self.problem.prior)
+        return True
+
+
+def _distance_left(earlier: _Stretch | None, latest: _Stretch) -> float:
+    """Return how far the iterate will still travel, if its speed keeps decaying as it did between two stretches."""
+    if latest.speed == 0:
+        return 0.0
+    if earlier is None or latest.speed >= earlier.speed:
+        return math.inf
+    rate = 2 * math.log(earlier.speed / latest.speed) / (earlier.steps + latest.steps)
+    return latest.speed * latest.steps / math.expm1(min(rate * latest.steps, 50))

@@ -1,0 +1,74 @@
+"""What the ways to solve the x-update share: the splits, and their penalties."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...losses.terms.misfit import Misfit
+from ..problem import Problem, Term, squared_gain
+from ..splits import LossSplit, Split, is_entrywise
+
+
+class Subproblem(ABC):
+    """Minimises ``f(D x) + sum_i rho_i |K_i x - t_i|^2 / 2`` for targets ``t_i``. A loss is the last of the splits.
+
+    With ``as_given``, every prior has the penalty ``rho``. Otherwise each split is measured in the units of the signal,
+    so that the scale of its operator does not matter, and follows the curvature of each sample where it can.
+    """
+
+    def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
+        self.data, self.model, self.dictionary = problem.data, problem.data.model, problem.dictionary
+        self.terms = [*problem.terms, *problem.smooth_terms]
+        # The squared length in the signal's units of a unit difference, in each split.
+        self.shares = [self._share(term) for term in self.terms]
+        self.splits: list[Split | LossSplit] = []
+        for term, share in zip(self.terms, self.shares, strict=True):
+            graded = self.model.grading is not None and term.operator is None and self.on_signal(term)
+            penalty = rho * share * self.model.grading if graded and is_entrywise(term.prior) else rho * share
+            self.splits.append(Split.of(term, rho if as_given else penalty))
+        if isinstance(self.data, Misfit):
+            self.splits.append(LossSplit(self.data, self.dictionary))
+
+    @abstractmethod
+    def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the minimiser x and its signal D x, in new arrays. An iterative method starts from ``near``."""
+
+    def on_signal(self, term: Term) -> bool:
+        """Whether a term acts on the signal D x, as opposed to the coefficients x."""
+        return term.dictionary is self.dictionary
+
+    def correlation(self, targets: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the pull of the data on the signal."""
+        if isinstance(self.data, Misfit):
+            return self.data.model.pull_back(self.data.model.weights * targets[-1])
+        return self.model.correlation
+
+    def squared_length(self, i: int, difference: np.ndarray) -> float:
+        """Return the squared length of a difference in split ``i``, in the units of the signal."""
+        if i == len(self.terms):
+            return self.splits[i].squared_length(difference)
+        return self.shares[i] * float(np.vdot(difference, difference))
+
+    def rescaled(
+        self, u: Sequence[np.ndarray], rho: Sequence[float | np.ndarray], in_place: bool = False
+    ) -> Sequence[np.ndarray]:
+        """Return multipliers that were divided by the penalties ``rho``, divided by those of these splits instead."""
+        return [
+            u_i
+            if old is split.rho or _same(old, split.rho)
+            else np.multiply(u_i, old / split.rho, out=u_i if in_place else np.empty_like(u_i))
+            for u_i, old, split in zip(u, rho, self.splits, strict=True)
+        ]
+
+    def _share(self, term: Term) -> float:
+        if self.on_signal(term):
+            return 1 / squared_gain(term.transform)
+        return squared_gain(self.dictionary) / squared_gain(term.operator)
+
+
+def _same(old: float | np.ndarray, new: float | np.ndarray) -> bool:
+    # The mean curvature of unit columns changes by rounding alone, which is not worth a pass over the multipliers.
+    return isinstance(old, float) and isinstance(new, float) and abs(old - new) <= 1e-12 * new

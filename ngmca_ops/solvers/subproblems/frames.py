@@ -1,0 +1,133 @@
+"""The x-update in closed form, for tight frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.closed_form import split as fused_split
+from ..._kernels.dense import entrywise
+from ...operators import Operator
+from ...priors import Prior
+from ..problem import Problem, Term, squared_gain
+from .base import Subproblem
+
+
+class FrameSubproblem(Subproblem):
+    """If each ``K_i^T K_i`` is a multiple of the identity, the splits only shift the Hessian of the data term."""
+
+    @staticmethod
+    def objection(problem: Problem) -> str | None:
+        D = problem.dictionary
+        if problem.smooth:
+            return "its exact solve has no room for smooth priors"
+        if not problem.data.model.solvable:
+            return "the operator of the data term is too large to factorise"
+        if D is not None and D.cogram_scale is None:
+            return f"the dictionary {D!r} is not known to have D D^T = c I"
+        for term in problem.terms:
+            transform = term.transform if term.dictionary is D else term.operator
+            if transform is not None and transform.gram_scale is None:
+                return f"the transform {transform!r} is not known to have W^T W = c I"
+        return None if problem.terms else "it needs at least one non-smooth term"
+
+    def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        on_signal, on_coefficients = _Pull(), _Pull()
+        for term, split, target in zip(self.terms, self.splits, targets, strict=False):
+            (on_signal if self.on_signal(term) else on_coefficients).add(self._frame(term), target, split.rho)
+        target, D = on_signal.plus(self.correlation(targets)), self.dictionary
+        if D is None:
+            x = self.model.solve(target, on_signal.stiffness)
+            return x, x
+        # x is the point that its own terms pull it to, plus the least correction that gives the best signal.
+        scale, anchor = squared_gain(D), on_coefficients.centre()
+        anchored, stiffness = D.apply(anchor), on_coefficients.stiffness / scale
+        signal = self.model.solve(target + stiffness * anchored, on_signal.stiffness + stiffness)
+        x = D.apply_adjoint((signal - anchored) / scale)
+        return entrywise(np.add, x, anchor, out=x), signal
+
+    @property
+    def can_fuse(self) -> bool:
+        return len(self.splits) == len(self.terms) and all(isinstance(split.g, Prior) for split in self.splits)
+
+    def update_in_place(
+        self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray]
+    ) -> tuple[SplitVariables, float]:
+        """Take the z and u steps in the arrays of ``z`` and ``u``. Return z, and the squared primal residual."""
+        # A prox may have returned an array that is not ours to write into.
+        buffers = z.targets if isinstance(z, SplitVariables) else [np.empty_like(u_i) for u_i in u]
+        primal = 0.0
+        for term, split, share, image, u_i in zip(self.terms, self.splits, self.shares, buffers, u, strict=True):
+            K, point = self._frame(term), signal if self.on_signal(term) else x
+            if K is None:
+                entrywise(np.positive, point, out=image)  # a copy, shared between threads
+            else:
+                K.apply(point, out=image)
+            primal += share * _update_split(term.prior, image, u_i, split.rho)
+        return SplitVariables(buffers, u), primal
+
+    def _frame(self, term: Term) -> Operator | None:
+        return term.transform if self.on_signal(term) else term.operator
+
+
+class SplitVariables(Sequence[np.ndarray]):
+    """The ``z`` of a state, kept as the targets ``z - u``: forming z would cost a pass that a fit has no use for."""
+
+    def __init__(self, targets: Sequence[np.ndarray], u: Sequence[np.ndarray]) -> None:
+        self.targets, self.u = targets, u
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __getitem__(self, i: Any) -> Any:
+        return list(self)[i] if isinstance(i, slice) else self.targets[i] + self.u[i]
+
+
+def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> float:
+    """Take the z and u steps in place. ``image`` goes in as K x and comes out as z - u. Return ``|K x - z|^2``."""
+    if (form := g._closed_form()) is not None and form.radius == np.inf:
+        return fused_split(image, u, form, 1 / rho)
+    z = g.prox(image + u, 1 / rho)
+    image -= z
+    gap = float(np.vdot(image, image))
+    u += image
+    np.subtract(z, u, out=image)
+    return gap
+
+
+class _Pull:
+    """``sum_i rho_i |K_i x - t_i|^2 / 2``, which for tight frames is ``stiffness |x|^2 / 2 - <unit * total, x>``.
+
+    The factor ``unit`` is kept apart, since equal penalties then cost one multiplication in all.
+    """
+
+    total: Any = None
+    unit: Any = 1.0
+    stiffness: Any = 0.0
+    _owned = False
+
+    def add(self, K: Operator | None, target: np.ndarray, rho: float | np.ndarray) -> None:
+        self.stiffness = self.stiffness + rho * squared_gain(K)
+        pull, owned = (target, False) if K is None else (K.apply_adjoint(target), True)
+        if isinstance(rho, np.ndarray):
+            pull, owned, rho = pull * rho, True, 1.0
+        if self.total is None:
+            self.total, self.unit, self._owned = pull, rho, owned
+            return
+        if abs(rho - self.unit) > 1e-14 * rho:
+            pull, owned = entrywise(np.multiply, pull, rho / self.unit, out=pull if owned else None), True
+        out = self.total if self._owned else pull if owned else None
+        self.total, self._owned = entrywise(np.add, self.total, pull, out=out), True
+
+    def plus(self, correlation: np.ndarray) -> np.ndarray:
+        if self.total is None:
+            return correlation
+        total = entrywise(np.multiply, self.total, self.unit, out=self.total if self._owned else None)
+        return entrywise(np.add, total, correlation, out=total)
+
+    def centre(self) -> np.ndarray:
+        if (factor := self.unit / self.stiffness) == 1:
+            return self.total
+        return entrywise(np.multiply, self.total, factor, out=self.total if self._owned else None)
