@@ -2,11 +2,12 @@
 
 A hash of the pickle will not do. It holds file names, line numbers, call counters and caches, and for a function in a
 module it holds the name alone. Here the user's code counts by its bytecode and by the values that it refers to, and
-installed code by its name.
+installed code by its name. Our own objects count by their constructor's arguments: see _identity.py.
 """
 
 from __future__ import annotations
 
+import copy
 import dis
 import hashlib
 import sys
@@ -19,44 +20,80 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
-from pylops import LinearOperator
-from pyproximal import ProxOperator
 from scipy.sparse import issparse
 
-#: The attributes that change with use, in operators and in priors.
-_TRACES_OF_USE = {
-    LinearOperator: {"_cache", "matvec_count", "rmatvec_count", "matmat_count", "rmatmat_count"},
-    ProxOperator: {"count"},
-}
+from . import _first_release
+from ._identity import State, identity, lasting
 
 
 def fingerprint(value: Any) -> str:
     """Return 32 hexadecimal digits that change with the code and the data of ``value``."""
-    return _digest(value, {}).hex()
+    return _Digester().digest(value).hex()
 
 
-def _digest(value: Any, seen: dict[int, tuple[Any, bytes]]) -> bytes:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or type(value) in (bool, int, float, complex, str):
-        return _hash(repr(value).encode())
-    if type(value) is bytes:
-        return _hash(b"bytes" + value)
-    if id(value) not in seen:
-        seen[id(value)] = value, b"cycle"  # holding the value keeps its id from being reused
-        if isinstance(value, set | frozenset):
-            digests = sorted(_digest(member, dict(seen)) for member in value)
-        else:
-            digests = [_digest(part, seen) for part in _parts(value)]
-        seen[id(value)] = value, _hash(type(value).__name__.encode() + b"".join(digests))
-    return seen[id(value)][1]
+def fingerprints(value: Any) -> tuple[str, ...]:
+    """Return the fingerprint of ``value``, and then those that the first release could have given it."""
+    return fingerprint(value), *(_FirstReleaseDigester(used).digest(value).hex() for used in (False, True))
+
+
+class _Digester:
+    def __init__(self) -> None:
+        self.seen: dict[int, tuple[Any, bytes]] = {}
+
+    def digest(self, value: Any) -> bytes:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or type(value) in (bool, int, float, complex, str):
+            return _hash(repr(value).encode())
+        if type(value) is bytes:
+            return _hash(b"bytes" + value)
+        if id(value) not in self.seen:
+            self.seen[id(value)] = value, b"cycle"  # holding the value keeps its id from being reused
+            if isinstance(value, set | frozenset):
+                digests = sorted(self._branch().digest(member) for member in value)
+            else:
+                digests = [self.digest(part) for part in _parts(value, self)]
+            self.seen[id(value)] = value, _hash(type(value).__name__.encode() + b"".join(digests))
+        return self.seen[id(value)][1]
+
+    def same(self, first: Any, second: Any) -> bool:
+        return first is second or self.digest(first) == self.digest(second)
+
+    def state(self, value: Any) -> State | None:
+        """Return what counts of one of our objects, or None to take all its attributes."""
+        told = identity(value, self.same)
+        return None if told is None else told[0] | {f".{name}": held for name, held in told[1].items()}
+
+    def members(self, kind: type) -> State:
+        return {name: member for name, member in vars(kind).items() if _is_written_by_user(name, member)}
+
+    def _branch(self) -> _Digester:
+        """Return a copy, so that the order in which the members of a set are met does not count."""
+        branch = copy.copy(self)
+        branch.seen = dict(self.seen)
+        return branch
+
+
+class _FirstReleaseDigester(_Digester):
+    def __init__(self, used_in_float32: bool) -> None:
+        super().__init__()
+        self.used_in_float32 = used_in_float32
+
+    def digest(self, value: Any) -> bytes:
+        return super().digest(_first_release.stand_in(value))
+
+    def state(self, value: Any) -> State | None:
+        return _first_release.state(value, self.same, self.used_in_float32)
+
+    def members(self, kind: type) -> State:
+        return super().members(kind) | _first_release.added_members(kind)
 
 
 def _hash(data: Any) -> bytes:
     return hashlib.blake2b(data, digest_size=16).digest()
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any, digester: _Digester) -> list[Any]:
     """Return the simpler values that decide what ``value`` is."""
     if isinstance(value, list | tuple):
         return list(value)
@@ -78,15 +115,14 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, FunctionType):
         return _function_parts(value)
     if isinstance(value, type):
-        members = {name: x for name, x in vars(value).items() if _is_written_by_user(name, x)}
-        return [value.__name__, value.__bases__, sorted(members.items())]
+        return [value.__name__, value.__bases__, sorted(digester.members(value).items())]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, property | cached_property):
         return [value.fget if isinstance(value, property) else value.func]
     if hasattr(value, "__wrapped__"):  # static and class methods, and cached or compiled functions
         return [value.__wrapped__]
-    return _object_parts(value)
+    return _object_parts(value, digester)
 
 
 def _code_parts(code: CodeType) -> list[Any]:
@@ -117,7 +153,7 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-def _object_parts(value: Any) -> list[Any]:
+def _object_parts(value: Any, digester: _Digester) -> list[Any]:
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:  # a lock or an open file: its kind is all that lasts
@@ -125,13 +161,10 @@ def _object_parts(value: Any) -> list[Any]:
     if isinstance(recipe, str):
         return [recipe]
     build, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
-    if isinstance(state, Mapping):
-        traces = {name for kind, names in _TRACES_OF_USE.items() if isinstance(value, kind) for name in names}
-        state = sorted(
-            (str(name), held)
-            for name, held in state.items()
-            if name not in traces and not isinstance(getattr(type(value), str(name), None), cached_property)
-        )
+    if (told := digester.state(value)) is not None:
+        state = sorted(told.items())
+    elif isinstance(state, Mapping):
+        state = sorted(lasting(value, state).items())
     return [build, arguments, state or None, list(items or ()), list(pairs or ())]
 
 

@@ -9,11 +9,13 @@ import json
 import os
 import sys
 import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from .. import __version__
+from ..support.text import respelled
 from ._record import FIELDS, Key, Record, Setting, plain
 
 _FORMAT, _VERSION = "ngmca_ops study", 1
@@ -33,9 +35,14 @@ def read_records(path: str | os.PathLike[str]) -> list[Record]:
 
 
 class Store:
-    """A store that is open for one study, whose problem and methods have the given fingerprints."""
+    """A store that is open for one study, whose problem and methods have the given fingerprints.
 
-    def __init__(self, path: str | os.PathLike[str], problem: str, methods: dict[str, str]) -> None:
+    Each has several: the first is the one to write, and a stored run may have any of them.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], problem: Sequence[str], methods: Mapping[str, Sequence[str]]
+    ) -> None:
         self.path, self.problem, self.methods = Path(path), problem, methods
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._file = self.path.open("a+b")
@@ -47,17 +54,26 @@ class Store:
             self._file.truncate(intact := content.rfind(b"\n") + 1)  # drops a line that a crash cut short
             if not intact:
                 self._write(_HEADER)
+            self.labels = {label: self._stored_as(label) for label in methods}
+            self.methods = {self.labels[label]: known for label, known in methods.items()}
         except BaseException:
             self.close()
             raise
+
+    def _stored_as(self, label: str) -> str:
+        """A prior is labelled with its formula, which the first release spelled with other signs. Its label stays."""
+        stored = {entry.record.method for entry in self._entries}
+        alike = [old for old in stored - set(self.methods) if respelled(old) == respelled(label)]
+        is_alone = sum(respelled(other) == respelled(label) for other in self.methods) == 1
+        return min(alike) if alike and is_alone and label not in stored else label
 
     def reusable(self, grid: list[Setting]) -> dict[Key, Record]:
         """Return the stored runs that need no repeat. Raise a ValueError if they belong to another study."""
         current = []
         for entry in self._entries:
             label = entry.record.method
-            same_problem = entry.problem_fingerprint == self.problem
-            if same_problem and entry.method_fingerprint == self.methods.get(label, entry.method_fingerprint):
+            same_problem = entry.problem_fingerprint in self.problem
+            if same_problem and (label not in self.methods or entry.method_fingerprint in self.methods[label]):
                 current.append(entry)
             elif entry.record.error is None:  # a failure binds nothing: the code has changed to mend it
                 what = f"another method labelled {label!r}" if same_problem else "another problem"
@@ -74,7 +90,7 @@ class Store:
 
     def append(self, record: Record) -> None:
         """Add a finished run, and wait until it is on the disk."""
-        origin = {"problem_fingerprint": self.problem, "method_fingerprint": self.methods[record.method]}
+        origin = {"problem_fingerprint": self.problem[0], "method_fingerprint": self.methods[record.method][0]}
         self._write(json.dumps(vars(record) | origin | {"release": __version__}).encode() + b"\n")
 
     def close(self) -> None:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from ..datasets import Mixture
 from . import _plan
 from ._dispatch import as_finished
-from ._fingerprint import fingerprint
+from ._fingerprint import fingerprints
 from ._record import SCORES, Record
 from ._run import Run
 from ._store import Store, read_records
@@ -68,13 +68,14 @@ def study(
     """
     labelled, grid, seeds = _plan.label_methods(methods), _plan.list_settings(settings), _plan.list_seeds(seeds)
     _plan.check_problem(problem, grid)
-    blanks = [Record(label, setting, seed) for setting in grid for seed in seeds for label in labelled]
 
     with ExitStack() as stack:
         opened, records = None, {}
         if store is not None:
-            opened = Store(store, fingerprint(problem), {label: fingerprint(m) for label, m in labelled.items()})
+            opened = Store(store, fingerprints(problem), {label: fingerprints(m) for label, m in labelled.items()})
             records = stack.enter_context(closing(opened)).reusable(grid)
+            labelled = {opened.labels[label]: method for label, method in labelled.items()}
+        blanks = [Record(label, setting, seed) for setting in grid for seed in seeds for label in labelled]
         runs = [Run(problem, labelled[blank.method], blank) for blank in blanks if blank.key not in records]
         hidden = None if progress is None else not progress
         bar = stack.enter_context(tqdm(total=len(blanks), initial=len(blanks) - len(runs), unit="run", disable=hidden))

@@ -9,7 +9,7 @@ import numpy as np
 import pyproximal
 
 from ..support.overrides import acts_as
-from . import _pyproximal
+from . import pyproximal_calls
 from .base import VANISHING_STEP, Prior, PriorLike, as_float, as_rows, check_step
 from .calibration import Calibration
 from .constraint import is_close
@@ -25,7 +25,7 @@ class Foreign(Prior):
     def __init__(self, wrapped: pyproximal.ProxOperator, per_row: bool) -> None:
         self.wrapped = wrapped
         self.separable = per_row
-        self.convex, self.exact_prox = _pyproximal.is_convex(wrapped), _pyproximal.is_exact(wrapped)
+        self.convex, self.exact_prox = pyproximal_calls.is_convex(wrapped), pyproximal_calls.is_exact(wrapped)
 
     def _pieces(self, x: np.ndarray) -> Iterable[np.ndarray]:
         # A copy, because some of pyproximal's operators write to their input.
@@ -44,7 +44,7 @@ class Foreign(Prior):
         if not self._seen_twice and x.any():
             self._seen_twice = True
             self._warn_of_state(next(iter(self._pieces(x))), tau)
-        results = [_pyproximal.converged_prox(self.wrapped, piece, tau, self._count) for piece in self._pieces(x)]
+        results = [pyproximal_calls.converged_prox(self.wrapped, piece, tau, self._count) for piece in self._pieces(x)]
         result = np.array(results, dtype=x.dtype)
         if result.size != x.size:
             raise ValueError(f"the prox of {self} returned {result.size} values for an input of shape {x.shape}")
@@ -63,11 +63,11 @@ class Foreign(Prior):
 
     def _value_of(self, piece: np.ndarray) -> float | bool:
         # A prox raises the count before it reads its weight, and the value must describe the same function.
-        return _pyproximal.fresh(self.wrapped, self._count + 1)(piece)
+        return pyproximal_calls.fresh(self.wrapped, self._count + 1)(piece)
 
     def _warn_of_state(self, piece: np.ndarray, tau: float) -> None:
-        if self.exact_prox and _pyproximal.is_users(self.wrapped):
-            used = _pyproximal.fresh(self.wrapped, self._count)
+        if self.exact_prox and pyproximal_calls.is_users(self.wrapped):
+            used = pyproximal_calls.fresh(self.wrapped, self._count)
             first, second = (np.array(used.prox(piece.copy(), tau), dtype=float) for _ in range(2))
             if np.isfinite(first).all() and not is_close(first, second):
                 warnings.warn(
@@ -118,7 +118,7 @@ def as_prior(prior: PriorLike, *, per_row: bool = False) -> Prior:
     if isinstance(prior, Prior):
         return prior
     if isinstance(prior, pyproximal.ProxOperator):
-        return (Scheduled if _pyproximal.is_scheduled(prior) else Foreign)(prior, per_row)
+        return (Scheduled if pyproximal_calls.is_scheduled(prior) else Foreign)(prior, per_row)
     if isinstance(prior, type):
         raise TypeError(f"expected a prior, not the class {prior.__name__}: write {prior.__name__}()")
     hint = ""

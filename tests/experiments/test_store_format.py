@@ -1,7 +1,9 @@
 """A store written in format 1, which every later release must read and resume. Never regenerate the file."""
 
 import shutil
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -28,3 +30,44 @@ def test_format_1_is_resumed(tmp_path):
     table = study(["als"], ng.datasets.nmr_mixture, settings, seeds=1, store=store, n_jobs=1)
     assert_frame_equal(table, load_study(STORE))
     assert store.read_bytes() == STORE.read_bytes()
+
+
+FIRST_RELEASE = Path(__file__).with_name("study_first_release.jsonl")
+written = ModuleType("first_release_methods")
+exec(Path(__file__).with_name("first_release_methods.py").read_text(), vars(written))
+needs_its_bytecode = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store is for Python 3.11")
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Path(shutil.copy(FIRST_RELEASE, tmp_path))
+
+
+@pytest.mark.filterwarnings("ignore:.*holds runs of ngmca_ops")
+@pytest.mark.parametrize("kind", ["priors", pytest.param("functions", marks=needs_its_bytecode)])
+def test_our_objects_in_a_store_of_the_first_release_are_recognised(store, kind):
+    stored = load_study(store).set_index("method")
+    table = written.run(getattr(written, kind)(), store).set_index("method")
+    assert table["error"].isna().all()
+    assert_frame_equal(table, stored.loc[table.index])
+    assert store.read_bytes() == FIRST_RELEASE.read_bytes()
+
+
+def test_no_other_method_passes_for_a_stored_one(store):
+    labels = load_study(store)["method"]
+    others = [*written.priors(0.2), *written.functions(0.2).values()]
+    for label, other in list(zip(labels, others, strict=True))[1:]:
+        with pytest.raises(ValueError, match="another method"):
+            written.run({label: other}, store)
+    with pytest.raises(ValueError, match="another method"):  # the same formula, and so the same label
+        written.run([ng.NonNegative() + ng.L1() @ ng.UndecimatedWavelet(32, "db3", 2)], store)
+
+
+@pytest.mark.filterwarnings("ignore:.*holds runs of ngmca_ops")
+def test_a_store_of_the_first_release_grows_under_its_own_labels(store):
+    table = written.run(written.priors()[:1], store, seeds=2)
+    assert list(table["method"]) == ["i(s ≥ 0) + ‖Λ ⊙ W s‖_1"] * 2
+    grown = store.read_bytes()
+    assert grown.startswith(FIRST_RELEASE.read_bytes()) and len(load_study(store)) == len(load_study(FIRST_RELEASE)) + 1
+    assert_frame_equal(written.run(written.priors()[:1], store, seeds=2), table)
+    assert store.read_bytes() == grown

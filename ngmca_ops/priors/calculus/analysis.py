@@ -77,7 +77,9 @@ class Analysis(Transformed):
     @shortcut
     def _scaled(self, factor: float) -> Prior:
         scaled = self._replace(prior=self.prior._scaled(factor))
-        return scaled if self.lipschitz is None else scaled._replace(lipschitz=factor * self.lipschitz)
+        if (lipschitz := scaled.prior._smoothness()) is None:
+            return scaled
+        return scaled._replace(lipschitz=lipschitz * self.transform.norm() ** 2)
 
     @shortcut
     @on_components

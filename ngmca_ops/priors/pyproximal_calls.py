@@ -19,11 +19,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..support.overrides import acts_as
 from .base import Prior
 
-_NON_CONVEX = {
+NON_CONVEX = {
     *("ETP", "Geman", "L0", "L0Ball", "L01Ball", "L10Ball", "Log", "Log1", "SCAD", "RelaxedMumfordShah"),
     *("QuadraticEnvelopeCard", "QuadraticEnvelopeCardIndicator", "QuadraticEnvelopeRankL2", "SingularValuePenalty"),
 }
-_ITERATIVE = {"AffineSet", "GenericIntersectionProx", "Intersection", "Nonlinear", "RED", "Sum", "TV"}
+ITERATIVE = {"AffineSet", "GenericIntersectionProx", "Intersection", "Nonlinear", "RED", "Sum", "TV"}
 # The arguments that may be functions of the number of calls so far.
 _SCHEDULED = ("sigma", "sigmad", "kappa", "radius")
 _TOLERANCE, _MOST_STEPS = 1e-7, 20_000
@@ -40,7 +40,7 @@ def parts(prior: Any) -> Iterator[Any]:
 
 
 def is_convex(prior: Any) -> bool:
-    return all(part.convex if isinstance(part, Prior) else not _kinds(part) & _NON_CONVEX for part in parts(prior))
+    return all(part.convex if isinstance(part, Prior) else not _kinds(part) & NON_CONVEX for part in parts(prior))
 
 
 def is_exact(prior: Any) -> bool:
@@ -119,7 +119,7 @@ def _is_theirs(thing: Any) -> bool:
 def _iterates(prior: Any) -> bool:
     if isinstance(prior, pyproximal.L2 | pyproximal.Quadratic):
         return prior.Op is not None and prior.b is not None and not prior.Op.explicit
-    return bool(_kinds(prior) & _ITERATIVE) or hasattr(prior, "niter")
+    return bool(_kinds(prior) & ITERATIVE) or hasattr(prior, "niter")
 
 
 def _is_quadratic(prior: Any) -> bool:
