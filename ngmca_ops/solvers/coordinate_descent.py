@@ -49,7 +49,8 @@ class CoordinateDescent(Solver[State]):
         prior = problem.terms[0].prior
         if not (problem.data.uniform or is_entrywise(prior)):
             return "with weights on the data it takes only l1 and bounds"
-        return None if prior.separable and prior.exact_prox else "it needs an exact prox that acts on each row alone"
+        is_exact = prior._confirmed("separable") and prior.exact_prox
+        return None if is_exact else "it needs an exact prox that acts on each row alone"
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
         return {f"row {i}": 1 / (float(row.max()) or 1.0) for i, row in enumerate(problem.data.model.diagonal)}

@@ -71,8 +71,8 @@ class Problem:
         self.data = data
         self.prior = as_prior(prior)._on_shape(data.shape[1:])
         self.dictionary, terms = _take_apart(self.prior)
-        self.terms = [term for term in terms if term.prior.lipschitz is None]
-        self.smooth_terms = [term for term in terms if term.prior.lipschitz is not None]
+        self.terms = [term for term in terms if term.prior._smoothness() is None]
+        self.smooth_terms = [term for term in terms if term.prior._smoothness() is not None]
         self.smooth = [term.function for term in self.smooth_terms]
         self.convex = data.convex and self.prior.convex
         # Where a solver may keep what it has worked out for this problem, such as a factorisation.

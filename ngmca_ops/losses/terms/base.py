@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.dense import squared_norm
 from ...support.overrides import acts_as, shortcut
 
 
@@ -133,10 +131,10 @@ class Quadratic(DataTerm):
     def minimiser(self) -> np.ndarray:
         return self.solve(self.correlation)
 
-    @cached_property
+    @property
+    @abstractmethod
     def squared_first_step(self) -> float:
         """The squared length of a gradient step from zero, which gives the scale of X."""
-        return squared_norm(self.correlation) / ((len(self.correlation) * self.curvatures.mean) ** 2 or 1.0)
 
 
 def spread(eigenvalues: np.ndarray) -> float:

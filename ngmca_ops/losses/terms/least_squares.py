@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._kernels.dense import mix
+from ..._kernels.dense import mix, squared_norm
 from ...priors.base import as_float
 from ...support.overrides import acts_as, shortcut
 from .base import Curvatures, Quadratic, spread
@@ -126,3 +126,10 @@ class LeastSquares(Quadratic):
     @property
     def condition(self) -> float:
         return spread(self._spectrum[0])
+
+    @cached_property
+    def squared_first_step(self) -> float:
+        trace = float(self.gram.trace()) or 1.0
+        if 0 < (plain := squared_norm(self.correlation) / trace / trace) < np.inf:
+            return plain
+        return squared_norm(self.correlation / trace)  # at the ends of the range of floats

@@ -100,4 +100,4 @@ class OperatorLeastSquares(Quadratic):
 
     @cached_property
     def squared_first_step(self) -> float:
-        return float(np.vdot(self.correlation, self.correlation)) / self.lipschitz**2
+        return float(np.sum((self.correlation / self.lipschitz) ** 2))
