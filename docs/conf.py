@@ -85,6 +85,12 @@ def point_to_gallery(app, docname: str, source: list[str]) -> None:
     source[0] = re.sub(r"\]\(\.\./tutorials/(\w+)\.py\)", r"](/tutorials/\1.rst)", source[0])
 
 
+def point_to_reference(app, docname: str, source: list[str]) -> None:
+    """In the Markdown, a name links to the page on the reference. On the site it links to its own entry."""
+    source[0] = re.sub(r"\[`(ng\.([\w.]+)[^`]*)`\]\((?:\.\./)?api\.md\)", rf"{{py:obj}}`\1 <{project}.\2>`", source[0])
+
+
 def setup(app) -> None:
     app.connect("builder-inited", write_reference)
     app.connect("source-read", point_to_gallery)
+    app.connect("source-read", point_to_reference)

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -66,3 +67,9 @@ def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     unlisted = {name_of(page) for page in PAGES if f"({name_of(page)})" not in readme}
     assert unlisted == {"README.md", "docs/index.md", "docs/api.md"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_names_that_link_to_the_reference_exist(page):
+    for name in re.findall(r"\[`ng\.([\w.]+)[^`]*`\]\((?:\.\./)?api\.md\)", page.read_text(encoding="utf-8")):
+        assert resolve_name(f"ngmca_ops:{name}") is not None

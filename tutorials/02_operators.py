@@ -30,8 +30,10 @@ print(f"{np.vdot(W.apply(x), c):.10f}\n{np.vdot(x, W.apply_adjoint(c)):.10f}")
 # %%
 # Norms and frames
 # ----------------
-# :math:`W^T W = c I` (``gram_scale``) and :math:`W W^T = c I` (``cogram_scale``) are two different facts. A basis has
-# both, and a redundant frame at most one. They pass through the algebra, and decide which proxes are closed forms.
+# An operator records whether :math:`W^T W = c I` (``gram_scale``) and whether :math:`W W^T = c I`
+# (``cogram_scale``). These are two different facts: an orthonormal basis has both, and a redundant frame at most one.
+# Products and multiples work out their own facts from those of their parts. Solvers use them to tell which proxes
+# have a closed form.
 R = ng.OrthonormalWavelet(n, "sym4", levels=3)
 K = ng.Convolution(n, ng.laplacian_kernel(4))
 print(f"{'':12}{'norm':>6}{'W^T W':>7}{'W W^T':>7}")
@@ -60,7 +62,7 @@ ng.testing.check_operator(D)
 print(f"{D!r} has norm {D.norm():.2f}")
 
 # %%
-# The check is silent when all is well. A wrong adjoint is the usual mistake, and solvers would not tell you.
+# The check is silent when all is well. A wrong adjoint is the usual mistake, and the message says so.
 try:
     ng.testing.check_operator(ng.FunctionOperator(build, lambda s: correlate(np.roll(s, 1)), D.dims))
 except AssertionError as error:

@@ -19,7 +19,7 @@ import ngmca_ops as ng
 
 x = np.array([[-3.0, -0.5, 0.5, 3.0]])
 for g in (ng.NonNegative(), ng.L1(1), ng.NonNegative() + ng.L1(1)):
-    print(f"{g!s:24}{g.prox(x, 1.0) + 0}")
+    print(f"{g!s:26}{g.prox(x, 1.0) + 0}")
 
 # %%
 # All three penalties below set small entries to zero. Only l1 is convex, and it pays for that by shrinking the large

@@ -29,7 +29,8 @@ fits = {name: ng.invert(truth.Y, truth.A, prior, sigmas=2, tol=1e-4) for name, p
 
 # %%
 # The total error (SDR) splits into leaks from other sources (SIR), noise (SNR) and artifacts (SAR). Higher is better.
-# Plain l1 removes noise but adds leaks and artifacts. Reweighting gives back a little noise for far less of both.
+# Plain l1 removes noise but adds leaks and artifacts. Reweighting lets a little more noise through, and has far
+# fewer leaks and artifacts.
 print(f"{'':15}{'SDR':>6}{'SIR':>6}{'SNR':>6}{'SAR':>6}")
 for name, fit in fits.items():
     scores = ng.metrics.evaluate(fit.S, truth.S, truth.noise)
