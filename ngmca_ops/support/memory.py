@@ -21,13 +21,13 @@ def memory_limit() -> int:
     """Return the most bytes that one problem or file may ask for.
 
     It is the size given to :func:`limit_memory`, else the environment variable ``NGMCA_MEMORY_LIMIT``, else three
-    quarters of the memory of the machine or of its container.
+    quarters of the memory of the machine or of its container, or of what ``ulimit -v`` or ``ulimit -d`` leaves.
     """
     if _chosen_limit is not None:
         return _chosen_limit
     if text := os.environ.get(_ENVIRONMENT_VARIABLE, "").strip():
         return _parse_size(text, _ENVIRONMENT_VARIABLE)
-    return int(_DEFAULT_SHARE * _usable_memory())
+    return int(_DEFAULT_SHARE * min([_usable_memory(), *_left_under_ulimit()]))
 
 
 def limit_memory(size: float | str | None) -> AbstractContextManager[object]:
@@ -85,6 +85,21 @@ def _format_size(nbytes: float) -> str:
 @cache
 def _usable_memory() -> int:
     return min([_physical_memory(), *_cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
+
+
+def _left_under_ulimit() -> list[int]:
+    """What limits on the address space and on data leave. The loaded libraries alone can take a gigabyte of them."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    left = []
+    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):  # the fields of statm, which counts pages
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with suppress(OSError):  # only Linux tells how much is in use
+                limit -= int(Path("/proc/self/statm").read_text().split()[field]) * resource.getpagesize()
+            left.append(max(limit, 0))
+    return left
 
 
 def _physical_memory() -> int:

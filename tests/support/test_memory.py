@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from ngmca_ops.support.memory import _cgroup_limits, _physical_memory, limit_memory, memory_limit, require_memory
@@ -56,3 +59,16 @@ def test_limits_of_enclosing_cgroups_count(tmp_path):
     (tmp_path / "job" / "step" / "memory.max").write_text("max\n")
     (tmp_path / "membership").write_text("0::/job/step\n")
     assert _cgroup_limits(tmp_path / "membership", tmp_path) == [4096]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells how much address space is in use")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_what_passes_the_guard_fits_under_ulimit(kind):
+    code = f"""
+import resource
+from ngmca_ops.support.memory import memory_limit
+resource.setrlimit(resource.{kind}, (2**28, 2**28))
+in_use = bytes(2**27)
+print(len(bytes(memory_limit())))
+"""
+    assert 2**25 < int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout) < 2**27
