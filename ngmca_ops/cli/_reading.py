@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from ..io import Measurements
 
-FILES_HELP = "delimited text, .npy, .npz, .mat, TIFF or ENVI; several files are joined"
+FILES_HELP = "tables, arrays, images or instruments' files; several files, or a folder of them, are joined"
 _PLACES = ("header", "first-column", "none")
 
 #: The options of :func:`ngmca_ops.read`, under the same names.
@@ -25,10 +25,14 @@ READER_OPTIONS: dict[str, dict[str, Any]] = {
     "orientation": {"choices": ("rows", "columns"), "help": "what one measurement is"},
     "axis": {"choices": _PLACES, "help": "where the positions of the samples are"},
     "labels": {"choices": _PLACES, "help": "where the names or times of the measurements are"},
-    "variable": {"metavar": "NAME", "help": "the array to take from a .npz or .mat file"},
+    "variable": {"metavar": "NAME", "help": "the array, sheet, block or column of values to take"},
     "delimiter": {"metavar": "MARK", "help": "a character, or comma, semicolon, tab or space"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
     "encoding": {"metavar": "NAME", "help": "the encoding of text, such as cp1251"},
+    "layout": {"choices": ("wide", "long"), "help": "long if the axis starts again for each spectrum"},
+    "maps": {"choices": ("images", "spectra"), "help": "what spectra on a grid of positions become"},
+    "drop": {"action": "append", "metavar": "NAME|N", "help": "leave out a measurement, or none; may be repeated"},
+    "resample": {"action": "store_true", "help": "interpolate spectra whose axes differ"},
 }
 
 _LARGE_BYTES = 2**29  # as float64
@@ -78,7 +82,8 @@ def read_weights(options: Namespace, data: Measurements) -> Measurements:
 
     shape = data.Y.shape
     settings = {name: getattr(options, name) for name in READER_OPTIONS if name != "variable"}
-    settings["orientation"] = data.orientation
+    settings |= {"orientation": data.orientation, "maps": None if data.Y.ndim == 3 else "spectra"}
+    settings["drop"] = "none"  # weights may well be ramps or steps
     found = read(options.weights, **settings)
     values = found.Y
     if len(shape) == 3 and values.ndim == 2 and found.orientation == "columns":

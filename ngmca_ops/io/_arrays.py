@@ -1,15 +1,13 @@
-"""What the binary formats share: choosing a variable, checking it before it is loaded, and laying it out."""
+"""What the binary formats share: checking an array before it is loaded, calibrating it, and laying it out."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..support.memory import require_memory
-from ._axes import names_an_axis
-from ._errors import ReadError, option
+from ._errors import ReadError, clipped
 from ._measurements import Measurements
 from ._options import Options, Orientation
 from ._tables.layout import arrange
@@ -24,7 +22,7 @@ def check_array(shape: Shape, dtype: DTypeLike) -> None:
     if dtype.hasobject:
         raise ReadError("it holds Python objects, and pickles are never read; save a plain array of numbers")
     if dtype.kind not in "biuf":
-        raise ReadError(f"it holds values of type {dtype}, where real numbers are needed")
+        raise ReadError(f"it holds values of type {clipped(str(dtype))}, where real numbers are needed")
     if not 1 <= len(shape) <= 3 or min(shape) < 1:
         raise ReadError(f"it holds an array of shape {shape}, where spectra (m, n) or images (m, h, w) are needed")
 
@@ -39,44 +37,29 @@ def from_array(array: NDArray, options: Options) -> Measurements:
         return Measurements(array[None])
     if array.ndim == 2:
         return arrange(Table(array), options, ask=False)
-    return _oriented(array, options.orientation or "rows")
+    return oriented(array, options.orientation or "rows")
 
 
-def from_variables(shapes: Mapping[str, Shape], load: Callable[[str], NDArray], options: Options) -> Measurements:
-    """Read the measurements, and an axis stored beside them, from named arrays of which only the shapes are known."""
-    name = _choose_variable(shapes, options.variable)
-    array = load(name)
-    lengths = {other: max(shape) for other, shape in shapes.items() if other != name and _dimensions(shape) == 1}
-    for other, length in lengths.items():
-        if options.axis is None and array.ndim < 3 and (names_an_axis(other) or other == "x"):
-            array = np.atleast_2d(array)
-            sides: dict[Orientation, int] = {"rows": array.shape[1], "columns": array.shape[0]}
-            for orientation, samples in sides.items():
-                if samples == length and options.orientation in (None, orientation):
-                    axis = load(other).astype(np.float64).ravel()
-                    return replace(
-                        _oriented(array, orientation), axis=axis, axis_name=None if other == "axis" else other
-                    )
-    return from_array(array, options)
-
-
-def _oriented(array: NDArray, orientation: Orientation) -> Measurements:
+def oriented(array: NDArray, orientation: Orientation) -> Measurements:
     return Measurements(array if orientation == "rows" else np.moveaxis(array, -1, 0), orientation=orientation)
 
 
-def _dimensions(shape: Shape) -> int:
-    return sum(side > 1 for side in shape)
+def calibrated(stored: NDArray, gain: float = 1, offset: float = 0, missing: Iterable[float] = ()) -> NDArray:
+    """Apply what a file declares: ``gain * stored + offset``, and NaN for the values that stand for no data."""
+    holes = np.zeros(stored.shape, dtype=bool)
+    for value in missing:
+        holes |= stored == (stored.dtype.type(value) if stored.dtype.kind == "f" else value)
+    if gain == 1 and offset == 0 and not holes.any():
+        return stored
+    dtype = np.promote_types(stored.dtype, np.float32)
+    require_memory(stored.nbytes + stored.size * (dtype.itemsize + 1), f"calibrating an array of shape {stored.shape}")
+    values = stored.astype(dtype)
+    values *= gain
+    values += offset
+    values[holes] = np.nan
+    return values
 
 
-def _choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
-    if not shapes:
-        raise ReadError("it holds no array of numbers")
-    if (wanted or "Y") in shapes:
-        return wanted or "Y"
-    candidates = [name for name, shape in shapes.items() if _dimensions(shape) > 1]
-    candidates = candidates or [name for name in shapes if not names_an_axis(name)]
-    if wanted is None and len(candidates) == 1:
-        return candidates[0]
-    listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-    cause = f"it has no array {wanted!r}" if wanted else "several arrays could be the measurements"
-    raise ReadError(f"{cause}; pass {option('variable', 'NAME')}, one of {listing}")
+def squeezed(shape: Shape) -> Shape:
+    """The shape without sides of length 1, where it has too many sides with them."""
+    return shape if len(shape) <= 3 else tuple(side for side in shape if side > 1)

@@ -1,7 +1,8 @@
-"""The evidence that a line of numbers is an axis and not a spectrum: its shape, and its name."""
+"""The evidence that a line of numbers is an axis or a coordinate and not a spectrum: its shape, and its name."""
 
 import re
 from enum import Enum
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +11,25 @@ _STEADY_SHARE = 0.9  # of the steps; real axes repeat a rounded value, or step b
 _STEP_RATIO = 4  # the most by which a step of an axis differs from the median step
 _TOO_LONG_FOR_CHANCE = 6  # noise of this length is in order once in 360 times
 
+_SHORTEST_RUN = 4  # of an axis that starts again
+
 _AXIS_NAME = re.compile(
     r"wave|lambda|\u03bb|wellen|longueur|shift|freq|energy|theta|m/z|cm\W{0,3}[1\u00b9]|1/cm"
-    r"|(?<![a-z])(axis|ppm|nm|[\u00b5\u03bcu]m|k?ev|[kmgt]?hz|wl)(?![a-z])",
+    r"|(?<![a-z])([xyz]?axis|wn|ppm|nm|[\u00b5\u03bcu]m|k?ev|[kmgt]?hz|wl)(?![a-z])",
     re.IGNORECASE,
 )
 _LABEL_NAME = re.compile(
     r"(time|timestamp|date|index|id|no|nr|name|label|sample|spectrum|scan|frame|run|temp|temperature|unnamed: 0)"
     r"([ _]?(id|no|name|number))?\.?( ?[(\[/].*|[ _](s|ms|sec|min|h))?",
     re.IGNORECASE,
+)
+_POSITION_NAME = re.compile(
+    r"((map|stage|pos|position|pixel|coord)[ _.]?)?(?P<letter>[xyz])([ _.-]?(pos|position|coord|coordinate|axis))?"
+    r"( ?[(\[/].*|[ _]([\u00b5\u03bcumn]m|px))?",
+    re.IGNORECASE,
+)
+_COUNTER_NAME = re.compile(
+    r"(pixel|px|channel|point|row|col|column|line|#)s?([ _]?(no|nr|number|index))?\.?", re.IGNORECASE
 )
 
 
@@ -36,6 +47,17 @@ def names_labels(name: str) -> bool:
     return bool(_LABEL_NAME.fullmatch(name))
 
 
+def position_named(name: str) -> str | None:
+    """Which of x, y and z a name such as ``X (mm)`` or ``stage_y`` stands for, if any."""
+    match = _POSITION_NAME.fullmatch(name)
+    return match["letter"].lower() if match else None
+
+
+def names_a_coordinate(name: str) -> bool:
+    """Whether it names a place, a time or a count."""
+    return bool(position_named(name) or names_labels(name) or _COUNTER_NAME.fullmatch(name))
+
+
 def is_ordered(line: NDArray) -> bool:
     """Whether nearly all steps go the same way."""
     steps = _steps(line)
@@ -51,9 +73,55 @@ def is_regular(line: NDArray) -> bool:
     return bool(np.mean((ratios > 1 / _STEP_RATIO) & (ratios < _STEP_RATIO)) >= _STEADY_SHARE)
 
 
+def is_regular_where_given(line: NDArray) -> bool:
+    """Like :func:`is_regular`, for a line that may lack up to half of its values."""
+    given = line[~np.isnan(line)]
+    return 2 * len(given) >= len(line) and is_regular(given)
+
+
 def is_counter(line: NDArray) -> bool:
     """Whether it is 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(line) > 1 and line[0] in (0, 1) and bool(np.all(_steps(line) == 1))
+
+
+def is_even(line: NDArray) -> bool:
+    """Whether all steps are the same, and not zero."""
+    steps = _steps(line)
+    return bool(steps.size and steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
+
+
+def is_raster(line: NDArray) -> bool:
+    """Whether it steps through a grid as a stage does: evenly spaced levels, each met equally often and in order."""
+    levels, counts = np.unique(line, return_counts=True)
+    if len(levels) < 2 or counts[0] < 2 or np.ptp(counts) or not is_regular(levels):
+        return False
+    changes = np.flatnonzero(line[1:] != line[:-1]) + 1
+    visits = line[np.r_[0, changes]]
+    sweep = visits[: len(levels)]
+    is_steady = is_ordered(sweep) and len(sweep) == len(set(sweep.tolist())) and not (changes % changes[0]).any()
+    return is_steady and bool(np.all(np.abs(_steps(np.searchsorted(levels, visits))) % max(len(levels) - 1, 1) <= 1))
+
+
+def split_runs(line: NDArray) -> list[slice]:
+    """The stretches of an axis that starts again and again, or no stretch if it is no such axis.
+
+    A step back where two detectors overlap is no new start: the stretches must cover much the same range.
+    """
+    steps = _steps(line)
+    steps *= 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
+    if not np.isfinite(steps).all() or 3 * np.sum(steps > 0) < 2 * len(line):
+        return []
+    jumps = np.flatnonzero(steps < (1.5 - _SHORTEST_RUN) * np.median(steps[steps > 0])) + 1
+    if np.sum(steps < 0) - len(jumps) > (1 - _STEADY_SHARE) * len(steps):
+        return []
+    stretches = pairwise(np.split(line, jumps))
+    starts = [int(jump) for jump, pair in zip(jumps, stretches, strict=True) if _cover_one_range(*pair)]
+    return [slice(*ends) for ends in pairwise([0, *starts, len(line)])] if starts else []
+
+
+def _cover_one_range(first: NDArray, second: NDArray) -> bool:
+    inside = [(one >= other.min()) & (one <= other.max()) for one, other in ((first, second), (second, first))]
+    return bool(min(map(np.sum, inside)) >= 2 and max(map(np.mean, inside)) >= 0.5)
 
 
 def judge(lines: NDArray) -> Verdict:
@@ -65,8 +133,7 @@ def judge(lines: NDArray) -> Verdict:
         return Verdict.DATA
     apart = neighbour.size == 0 or line.min() > neighbour.max() or line.max() < neighbour.min()
     apart = apart or np.ptp(line) > 10 * np.ptp(neighbour)
-    is_even = np.allclose(_steps(line), line[1] - line[0], rtol=1e-3, atol=0)
-    if line.size < _TOO_LONG_FOR_CHANCE and not is_even:
+    if line.size < _TOO_LONG_FOR_CHANCE and not is_even(line):
         return Verdict.DOUBTFUL if apart else Verdict.DATA
     is_one_of_many = all(map(is_regular, lines[1:3])) and 0.1 < np.ptp(line) / np.ptp(neighbour) < 10
     stands_out = (apart and not is_one_of_many) or not is_ordered(neighbour)

@@ -8,8 +8,9 @@ from pathlib import Path
 from ..support.memory import require_memory
 from ._errors import ReadError, option
 
-_MEMORY_PER_BYTE = 20  # each cell becomes a Python string before it becomes a number
-_PROBE_BYTES = 4096
+# Each cell becomes a Python string and then a float, and each line two lists and two records.
+_MEMORY_PER_BYTE, _MEMORY_PER_CELL, _MEMORY_PER_LINE = 8, 130, 500
+_PROBES, _PROBE_BYTES = 16, 4096
 _MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -18,6 +19,9 @@ _MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# Instruments fill fields of a fixed width with NUL. A whole sector of it, or any inside a number, is damage.
+_PADDING = re.compile(r"(?<![\x00\d])\x00{1,511}(?!\x00)|(?<!\x00)\x00{1,511}(?![\x00\d])")
+_CELL = re.compile(r"[^\s,;|]+(?:,\d+(?=[\t;]))?|(?<=[\t,;|])[\t,;|]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _FULL_WIDTH_NUMERAL = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff19]")
 _LINE_END = re.compile("\r*\n|[\r\x0c\u2028\u2029]")
@@ -40,11 +44,25 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
             text = _guess(data)
             notes = (f"guessed the encoding; if labels look wrong, pass {option('encoding', 'NAME')}",)
 
-    text = _LINE_END.sub("\n", _INVISIBLE.sub("", text.rstrip("\x00")))
+    if "\x00" in text:
+        text = _PADDING.sub("", text.rstrip("\x00"))
+    text = _LINE_END.sub("\n", _INVISIBLE.sub("", text))
     text = _FULL_WIDTH_NUMERAL.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     if _CONTROL.search(text):
-        raise ReadError("it is neither text nor a NumPy, MATLAB, TIFF or ENVI file; export it as CSV")
+        raise ReadError("it is neither text nor of a format that can be read; export it as CSV or JCAMP-DX")
     return text, notes
+
+
+def require_memory_for_cells(text: str, name: object) -> None:
+    """Refuse text whose table would not fit: a byte costs several times more in short lines and cells than in long."""
+    starts = range(0, len(text), max(len(text) // _PROBES, _PROBE_BYTES))
+    sample = "".join(text[start : start + _PROBE_BYTES] for start in starts)
+    cells = len(_CELL.findall(sample)) * len(text) / max(len(sample), 1)
+    require_memory(memory_of_table(len(text), cells, text.count("\n")), f"reading {name} as text")
+
+
+def memory_of_table(characters: float, cells: float, lines: float) -> float:
+    return _MEMORY_PER_BYTE * characters + _MEMORY_PER_CELL * cells + _MEMORY_PER_LINE * lines
 
 
 def _guess(data: bytes) -> str:

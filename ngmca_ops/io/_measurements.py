@@ -1,11 +1,13 @@
 """What reading a file gives."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import clipped
 from ._options import Orientation
 
 
@@ -22,7 +24,8 @@ class Measurements:
     axis_name
         What the file calls the axis, if anything.
     labels
-        One name for each measurement, or ``None``.
+        One name for each measurement, or ``None``. Times, positions along a line and the wavelengths of images are
+        spelled so that ``float`` reads them.
     orientation
         How the file held the measurements: in ``"rows"`` (along its first dimension) or in ``"columns"`` (its last).
     sources
@@ -50,8 +53,18 @@ class Measurements:
             if self.axis is None:
                 summary += "no axis"
             else:
-                name = f" {self.axis_name!r}" if self.axis_name else ""
+                name = f" {clipped(self.axis_name)!r}" if self.axis_name else ""
                 summary += f"axis{name} from {self.axis[0]:g} to {self.axis[-1]:g}"
         if self.labels:
-            summary += f"; labelled {self.labels[0]!r}" + (f" to {self.labels[-1]!r}" if count > 1 else "")
+            first, last = clipped(self.labels[0]), clipped(self.labels[-1])
+            summary += f"; labelled {first!r}" + (f" to {last!r}" if count > 1 else "")
         return summary + (f"\nNote: {'; '.join(self.notes)}" if self.notes else "")
+
+
+def noted(found: Measurements, *notes: str) -> Measurements:
+    return replace(found, notes=(*found.notes, *notes))
+
+
+def as_labels(numbers: Iterable[float]) -> tuple[str, ...]:
+    # By way of str, so that a float32 keeps its short spelling.
+    return tuple(f"{float(str(number)):.15g}" for number in numbers)

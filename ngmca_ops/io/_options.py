@@ -1,5 +1,7 @@
 """What the user has said about a file. ``None`` leaves a choice to the reader."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
@@ -8,7 +10,17 @@ from ._errors import ReadError, option
 Orientation: TypeAlias = Literal["rows", "columns"]
 Place: TypeAlias = Literal["header", "first-column", "none"]
 Decimal: TypeAlias = Literal[".", ","]
+Layout: TypeAlias = Literal["wide", "long"]
+Maps: TypeAlias = Literal["images", "spectra"]
 
+_CHOICES = {
+    "orientation": Orientation,
+    "axis": Place,
+    "labels": Place,
+    "decimal": Decimal,
+    "layout": Layout,
+    "maps": Maps,
+}
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _ORIENTATION_BY_AXIS: dict[str | None, Orientation] = {"header": "rows", "first-column": "columns"}
 _ORIENTATION_BY_LABELS: dict[str | None, Orientation] = {"header": "columns", "first-column": "rows"}
@@ -24,9 +36,13 @@ class Options:
     decimal: Decimal | None = None
     encoding: str | None = None
     lazy: bool = False
+    layout: Layout | None = None
+    maps: Maps | None = None
+    drop: tuple[str, ...] | None = None
+    resample: bool = False
 
     def __post_init__(self) -> None:
-        for name, kind in (("orientation", Orientation), ("axis", Place), ("labels", Place), ("decimal", Decimal)):
+        for name, kind in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
                 raise ReadError(f"{value!r} is not a choice; pass {option(name, *get_args(kind))}")
 
@@ -44,3 +60,12 @@ class Options:
                 "column, and spectra in columns the reverse"
             )
         self.orientation = next(iter(implied), None)
+
+
+def names_to_drop(drop: str | int | Iterable[str | int] | None) -> tuple[str, ...] | None:
+    """One text for each measurement to leave out: ``"2,5"`` is two, and ``"none"`` is none."""
+    if drop is None:
+        return None
+    items = map(str, [drop] if isinstance(drop, str) or not isinstance(drop, Iterable) else drop)
+    groups = (item.split(",") if re.fullmatch(r"\d+(,\d+)+", item) else [item] for item in items)
+    return tuple(name for group in groups for name in group if name != "none")

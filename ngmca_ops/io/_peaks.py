@@ -7,8 +7,8 @@ import unicodedata
 from pathlib import Path
 
 from ._axes import names_an_axis
-from ._decoding import read_text
-from ._errors import ReadError, reading
+from ._decoding import read_text, require_memory_for_cells
+from ._errors import ReadError, clipped, reading
 from ._labels import SUMMARY, unprotect
 from ._numbers import find_decimal, parse_either, parse_number
 from ._options import Decimal, Options
@@ -37,7 +37,9 @@ def read_peaks(
     """
     options = Options(delimiter=delimiter, decimal=decimal, encoding=encoding)
     with reading(Path(path)):
-        rows, delimiter = split_rows(read_text(Path(path), encoding)[0], options)
+        text, _ = read_text(Path(path), encoding)
+        require_memory_for_cells(text, path)
+        rows, delimiter = split_rows(text, options)
         rows = [row for row in rows if not row.is_comment]
         start = next((index for index, row in enumerate(rows) if _count_numbers(row) >= 2), None)
         if start is None:
@@ -54,7 +56,8 @@ def read_peaks(
                 break  # a spreadsheet's totals
             position, intensity = (parse_number(cell, decimal) for cell in cells)
             if not name or position is None or intensity is None or not math.isfinite(position + intensity):
-                raise ReadError(f"line {row.line} should hold a name, a position and an intensity, not {row.cells}")
+                found = clipped(str(row.cells))
+                raise ReadError(f"line {row.line} should hold a name, a position and an intensity, not {found}")
             name = unicodedata.normalize("NFC", unprotect(name))  # an accent has two spellings that look alike
             peaks.setdefault(name, []).append((position, intensity))
     return peaks

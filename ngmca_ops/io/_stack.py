@@ -7,37 +7,59 @@ from pathlib import Path
 import numpy as np
 
 from ..support.memory import require_memory
-from ._errors import ReadError
+from ._common_axis import RESAMPLE, resampled
+from ._errors import ReadError, listing
 from ._measurements import Measurements
 
 _AXIS_TOLERANCE = 0.05  # of a step: enough for rounding, too little for another calibration
+_MOST_NOTES = 5
 
 
-def stack(files: Iterable[Measurements]) -> Measurements:
+def stack(files: Iterable[Measurements], resample: bool) -> Measurements:
     """Join files of the same samples, taking them one by one so that too many are refused early."""
     parts: list[Measurements] = []
-    arrays, nbytes = [], 0
+    arrays: list[np.ndarray] = []
+    nbytes = 0
     for part in files:
         parts.append(part)
         nbytes += part.Y.nbytes
         require_memory(2 * nbytes, f"joining the first {len(parts)} files")
-        arrays.append(_aligned(part, parts[0]))
+        resample = resample and part.axis is not None
+        if not resample:
+            arrays += [_aligned(waiting, parts[0]) for waiting in parts[len(arrays) :]]
 
-    stems = Counter(part.sources[0].stem for part in parts)
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    several = [part.sources[0].name for part in parts if len(part.Y) > 1]
+    if 0 < 2 * len(several) < len(parts):
+        notes = (f"most files hold one measurement, but there are several in {listing(several)}", *notes)
+    if len(notes) > _MOST_NOTES:
+        notes = (*notes[:_MOST_NOTES], f"{len(notes) - _MOST_NOTES} more notes show if the files are read one by one")
+    if resample:
+        joined = resampled([(part.axis, spectrum) for part in parts if part.axis is not None for spectrum in part.Y])
+    else:
+        joined = Measurements(np.concatenate(arrays), parts[0].axis)
+
+    stems = Counter(_stem(part.sources[0]) for part in parts)
     labels = []
     for part in parts:
         path = part.sources[0]
-        name = path.stem if stems[path.stem] == 1 else str(path)
+        name = _stem(path) if stems[_stem(path)] == 1 else str(path)
         labels += [name] if len(part.Y) == 1 else [f"{name}: {own}" for own in part.labels or range(1, len(part.Y) + 1)]
     return Measurements(
-        Y=np.concatenate(arrays),
-        axis=parts[0].axis,
+        Y=joined.Y,
+        axis=joined.axis,
         axis_name=parts[0].axis_name,
         labels=tuple(labels),
         orientation=parts[0].orientation,
         sources=tuple(source for part in parts for source in part.sources),
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        notes=notes + joined.notes,
     )
+
+
+def _stem(path: Path) -> str:
+    if path.is_dir():
+        return path.name
+    return path.with_suffix("").stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.stem
 
 
 def _aligned(part: Measurements, first: Measurements) -> np.ndarray:
@@ -45,7 +67,8 @@ def _aligned(part: Measurements, first: Measurements) -> np.ndarray:
     path: Path = part.sources[0]
     if part.Y.shape[1:] != first.Y.shape[1:]:
         found, expected = (" x ".join(map(str, each.Y.shape[1:])) for each in (part, first))
-        raise ReadError(f"{path}: it has {found} samples where {first.sources[0]} has {expected}")
+        hint = "" if part.axis is None or first.axis is None else f"; {RESAMPLE}"
+        raise ReadError(f"{path}: it has {found} samples where {first.sources[0]} has {expected}{hint}")
     if part.axis is None and first.axis is None:
         return part.Y
     if part.axis is None or first.axis is None:
@@ -54,4 +77,4 @@ def _aligned(part: Measurements, first: Measurements) -> np.ndarray:
     for direction in (1, -1):
         if np.abs(part.axis[::direction] - first.axis).max() <= tolerance:
             return part.Y[:, ::direction]
-    raise ReadError(f"{path}: its axis differs from that of {first.sources[0]}; resample them to a common axis first")
+    raise ReadError(f"{path}: its axis differs from that of {first.sources[0]}; {RESAMPLE}")

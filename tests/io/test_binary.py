@@ -206,6 +206,6 @@ def test_one_spectrum_files_on_a_common_axis(tmp_path):
 
 
 def test_import_is_light():
-    heavy = {"pylops", "numba", "pandas", "h5py", "tifffile", "spectral"}
+    heavy = {"pylops", "numba", "scipy", "pandas", "h5py", "tifffile", "spectral", "jcamp", "python_calamine"}
     code = f"import sys, ngmca_ops.io; print(*{heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []

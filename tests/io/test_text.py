@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from ngmca_ops.io import ReadError, read, read_peaks
+from ngmca_ops.support.memory import limit_memory
 
 Y = np.random.default_rng(3).normal(1000, 700, (3, 20)).round(2)
 AXIS = 400 + 2.5 * np.arange(20)
@@ -295,3 +297,25 @@ def test_peak_lists(tmp_path, text):
 def test_neither_totals_nor_the_spelling_of_an_accent_make_a_compound(tmp_path):
     (tmp_path / "peaks.csv").write_text("caf\u00e9ine,7.5,3\ncafe\u0301ine,4,9\nTotal,11.5,12\n", encoding="utf-8")
     assert read_peaks(tmp_path / "peaks.csv") == {"caf\u00e9ine": [(7.5, 3), (4, 9)]}
+
+
+@pytest.mark.parametrize(
+    ("height", "width", "spelling"),
+    [(4000, 1, "{:.0f}"), (3000, 2, "{:.3f}"), (1000, 8, "{:.18e}"), (8, 2000, "{:.0f}")],
+)
+def test_the_guard_counts_what_text_takes(tmp_path, height, width, spelling):
+    path, layout = tmp_path / "data.csv", {"orientation": "rows", "delimiter": ","}
+    path.write_text(
+        lines(map(spelling.format, row) for row in np.random.default_rng(0).uniform(10, 99, (height, width)))
+    )
+    read(path, **layout)  # so that imports are not counted
+    tracemalloc.start()
+    try:
+        read(path, **layout)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    with limit_memory(peak), pytest.raises(MemoryError, match="as text"):
+        read(path, **layout)
+    with limit_memory(2 * peak):
+        read(path, **layout)

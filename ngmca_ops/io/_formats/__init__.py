@@ -1,1 +1,128 @@
-"""One module for each format of file."""
+"""The table of formats. A format is one row here, and one module with a function ``read(path, options)``."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from ...support.memory import require_memory
+from .._errors import ReadError
+from .._measurements import Measurements
+from .._options import Options
+
+_SIGNATURE_BYTES = 512
+_CHUNK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a format is told. Its module is imported only when a file needs it."""
+
+    module: str
+    signature: bytes | None = None  # a pattern for the first bytes
+    suffixes: tuple[str, ...] = ()  # for files whose first bytes match no signature
+    asks_module: bool = False  # the module's ``recognises(path)`` has to agree
+    is_table: bool = False  # the file does not say what its cells hold
+
+    def read(self, path: Path, options: Options) -> Measurements:
+        return self._load().read(path, options)
+
+    def matches(self, path: Path, start: bytes) -> bool:
+        if self.signature is None:
+            return self.asks_module and self._load().recognises(path)
+        return bool(re.match(self.signature, start, re.DOTALL)) and (
+            not self.asks_module or self._load().recognises(path)
+        )
+
+    def _load(self) -> ModuleType:
+        return import_module(f".{self.module}", __name__)
+
+
+#: The first that matches is taken. The raw values of ENVI and Bruker may begin with anything, so only long signatures
+#: come before them.
+_FORMATS = (
+    Format("excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", asks_module=True, is_table=True),
+    Format("numpy", rb"\x93NUMPY|PK\x03\x04|PK\x05\x06", (".npy", ".npz")),
+    Format("matlab", rb"MATLAB (5\.0|7\.3) MAT", (".mat",)),
+    Format("tiff", rb"II[*+]\x00|MM\x00[*+]", (".tif", ".tiff")),
+    Format("hdf5", rb"\x89HDF\r\n\x1a\n", (".h5", ".hdf5", ".nxs")),
+    Format("bruker", asks_module=True),
+    Format("envi", asks_module=True),
+    Format("netcdf", rb"CDF[\x01\x02\x05]"),
+    Format("opus", rb"\n\n\xfe\xfe"),
+    Format("wdf", rb"WDF1[\x00\x01]\x00"),
+    Format("spc", rb".K[\x00-\x0e]....\x00|.L[\x00-\x0e].\x00[^\x20-\x7e]|.M.[\x00\xff][\x00\x80]?\x00"),
+    Format("emsa", rb"(?i)(\xef\xbb\xbf)?#FORMAT\s*:\s*EMSA"),
+    Format("jcamp", rb".*#\x00*#", asks_module=True),
+)
+_TEXT = Format("text", is_table=True)
+
+#: The modules of the standard library that unpack a file.
+_COMPRESSIONS = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+
+#: Formats that are known and not read. Some are text, and none may pass for a table.
+_UNREADABLE = {
+    rb"Spectral (Data|Exte) File": "a Thermo OMNIC file",
+    rb"PEPE": "a PerkinElmer file",
+    rb"L~S ": "a JASCO file",
+    rb"WIT_PR": "a WITec project",
+    rb"\xd0\xcf\x11\xe0": "an instrument's or an office program's compound file",
+    rb"SIMPLE  = ": "a FITS file",
+    rb"\x0e\x03\x13\x01": "an HDF4 file",
+    rb"PAR1\x15": "a Parquet file",
+    rb"RD[AXB][23]\n|X\n\x00\x00\x00[\x02\x03]": "a file of R",
+    rb"\x80[\x02-\x05].[^\x00]|\x80[\x04\x05]\x95": "a pickle, and pickles are never read",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture in a format other than TIFF",
+    rb"%PDF-": "a PDF document",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)": "XML or HTML",
+    rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])': "JSON",
+    rb"# Created by Octave.*# name:": "Octave's text, which it writes unless told to save -v7",
+}
+
+
+def find_format(path: Path) -> Format | None:
+    """The format that a file or a folder shows by what it holds."""
+    start = _first_bytes(path)
+    return next((kind for kind in _FORMATS if kind.matches(path, start)), None)
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[tuple[Path, Format]]:
+    """Yield the file, or for the time being an unpacked copy of it, and its format."""
+    start = _first_bytes(path)
+    packer = next((module for signature, module in _COMPRESSIONS.items() if re.match(signature, start)), None)
+    if packer is None or find_format(path):
+        yield path, _choose_format(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder, path.stem)
+        with import_module(packer).open(path) as source, plain.open("wb") as target:
+            while chunk := source.read(_CHUNK_BYTES):
+                require_memory(target.tell() + len(chunk), f"unpacking {path}")
+                target.write(chunk)
+        yield plain, _choose_format(plain)
+
+
+def _choose_format(path: Path) -> Format:
+    start = _first_bytes(path)
+    if not start and not path.is_dir():
+        raise ReadError("the file is empty")
+    if kind := find_format(path):
+        return kind
+    for signature, name in _UNREADABLE.items():
+        if re.match(signature, start, re.DOTALL):
+            raise ReadError(f"this format is not read: it is {name}; export the data as CSV, JCAMP-DX or TIFF")
+    return next((kind for kind in _FORMATS if path.suffix.lower() in kind.suffixes), _TEXT)
+
+
+def _first_bytes(path: Path) -> bytes:
+    if path.is_dir():
+        return b""
+    if path.exists() and not path.is_file():
+        raise ReadError("it is not a regular file")
+    with path.open("rb") as file:
+        return file.read(_SIGNATURE_BYTES)

@@ -1,6 +1,8 @@
 """NumPy's .npy and .npz files. Headers are checked first, and pickles are never read."""
 
+import math
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -8,16 +10,24 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._arrays import Shape, check_array, check_loadable, from_array, from_variables
+from ...support.memory import require_memory
+from .._arrays import Shape, check_array, check_loadable, from_array, squeezed
 from .._errors import ReadError
 from .._measurements import Measurements
 from .._options import Options
+from .._variables import Variable, from_variables
 
 #: The array that marks a saved fit, and holds the number of its format.
 FIT_MARK = "ngmca_format"
 
 
-def read_npy(path: Path, options: Options) -> Measurements:
+def read(path: Path, options: Options) -> Measurements:
+    with path.open("rb") as file:
+        is_archive = file.read(2) == b"PK"
+    return _read_npz(path, options) if is_archive else _read_npy(path, options)
+
+
+def _read_npy(path: Path, options: Options) -> Measurements:
     with path.open("rb") as file:
         shape, dtype = _header(file)
     if options.lazy:
@@ -27,21 +37,41 @@ def read_npy(path: Path, options: Options) -> Measurements:
     return from_array(np.load(path, mmap_mode="r" if options.lazy else None, allow_pickle=False), options)
 
 
-def read_npz(path: Path, options: Options) -> Measurements:
+def _read_npz(path: Path, options: Options) -> Measurements:
     with zipfile.ZipFile(path) as archive:
         headers = list_arrays(archive)
         if FIT_MARK in headers and options.variable is None:
             raise ReadError("it is a saved fit, not measurements; open it with load(), or continue it with --resume")
         if not headers:
-            raise ReadError("it is a workbook or an archive without NumPy arrays; export the data as CSV")
+            raise ReadError(
+                "it is an archive without NumPy arrays; unpack it and name the files, or export the data as CSV"
+            )
+        if {"format", "shape", "data"} <= set(headers) and headers["format"][1].kind in "SU":
+            return from_array(_load_sparse(path, sum(member.file_size for member in archive.infolist())), options)
 
         def load(name: str) -> NDArray:
-            check_loadable(*headers[name], f"{name} in {path}")
+            shape, dtype = headers[name]
+            if dtype.kind in "SU":
+                require_memory(math.prod(shape) * dtype.itemsize, f"loading {name} in {path}")
+            else:
+                check_loadable(squeezed(shape), dtype, f"{name} in {path}")
             with archive.open(f"{name}.npy") as file:
                 return npy.read_array(file, allow_pickle=False)
 
-        shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
-        return from_variables(shapes, load, options)
+        variables = {
+            name: Variable(shape, partial(load, name), is_text=dtype.kind in "SU")
+            for name, (shape, dtype) in headers.items()
+        }
+        return from_variables(variables, options)
+
+
+def _load_sparse(path: Path, nbytes: int) -> NDArray:
+    from scipy.sparse import load_npz  # slow to import
+
+    require_memory(nbytes, f"loading {path}")
+    matrix = load_npz(path)
+    check_loadable(matrix.shape, matrix.dtype, path)
+    return matrix.toarray()
 
 
 def list_arrays(archive: zipfile.ZipFile) -> dict[str, tuple[Shape, np.dtype]]:

@@ -17,7 +17,7 @@ _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+# [^\"]*$")
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 60, 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     line: int
     cells: list[str]
@@ -42,6 +42,13 @@ def split_rows(text: str, options: Options) -> tuple[list[Row], str]:
     rows = list(_rows(lines, delimiter))
     rows += [Row(line, _cells(comment, delimiter), is_comment=True) for line, comment in comments.items()]
     return sorted((row for row in rows if any(row.cells)), key=lambda row: row.line), delimiter
+
+
+def as_row(line: int, cells: list[str]) -> Row:
+    """A row that came already parted into cells. A mark makes it a comment, unless it is mostly filled."""
+    if cells and (marker := _COMMENT.match(cells[0])) and 2 * sum(map(bool, cells)) <= len(cells):
+        return Row(line, [cells[0][marker.end() :], *cells[1:]], is_comment=True)
+    return Row(line, cells)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -70,9 +77,10 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
             delimiter: [cell for cell in cells if parse_either(cell) is not None] for delimiter, cells in splits.items()
         }
         found = {delimiter: sum(map(str.isdigit, "".join(cells))) for delimiter, cells in numbers.items()}
+        is_title = all(4 * len(numbers[mark]) < len(splits[mark]) or not found[mark] for mark in _DELIMITERS)
         for delimiter in _DELIMITERS:
             digits[delimiter] += found[delimiter]
-            if any(found.values()):  # a title says nothing about the delimiter
+            if not is_title:  # which says nothing about the delimiter
                 texts[delimiter] += len(splits[delimiter]) - len(numbers[delimiter])
     present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in sample)]
     plausible = [delimiter for delimiter in present if 2 * digits[delimiter] >= max(digits.values())]

@@ -6,10 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import Verdict, is_counter, is_ordered, is_regular, judge, names_an_axis, names_labels
+from .._axes import (
+    Verdict,
+    is_counter,
+    is_ordered,
+    is_raster,
+    is_regular,
+    is_regular_where_given,
+    judge,
+    names_a_coordinate,
+    names_an_axis,
+    names_labels,
+    position_named,
+)
 from .._errors import ReadError, option
+from .._measurements import as_labels
 from .._options import Options
 from .table import Table
+
+_SMALLEST_RASTER = 6
 
 
 @dataclass(frozen=True)
@@ -19,7 +34,9 @@ class Margin:
     texts: tuple[str, ...] | None = None
     numbers: NDArray[np.float64] | None = None
     name: str = ""
-    columns: int = 0  # of numbers, that it was made from
+    positions: NDArray | None = None  # (rows, 2), where it was made from the x and y of a stage
+    left_out: tuple[str, ...] = ()  # the headings of other columns that are not part of the spectra
+    notes: tuple[str, ...] = ()
 
     @property
     def could_be_axis(self) -> bool:
@@ -32,7 +49,6 @@ class Margin:
 
 def split_margins(table: Table, options: Options, ask: bool) -> tuple[NDArray, Margin, Margin]:
     """Return the data, the header and the first column."""
-    table = _with_named_axis_first(table)
     values, header, numbers = table.values, table.header, table.header_numbers
     if header and numbers is not None:
         # Beside a numeric header, columns headed by a word or by nothing hold times, positions or concentrations.
@@ -42,9 +58,12 @@ def split_margins(table: Table, options: Options, ask: bool) -> tuple[NDArray, M
             if is_ordered(numbers[first:stop]) or (first < 2 and stop == len(header)):
                 return _split_under_numeric_header(table, first, stop, options)
 
+    if options.orientation != "columns" and options.labels != "none" and (split := _split_beside_raster(table)):
+        return split
+
     has_top, has_left = _find_numeric_margins(table, options, ask)
     rows, columns = slice(int(has_top), None), slice(int(has_left), None)
-    if has_left and values.shape[1] > 2 and is_counter(values[rows, 0]) and judge(values[rows, 1:].T) is Verdict.AXIS:
+    if has_left and _has_axis_after_counter(table, rows):
         columns = slice(2 if options.axis != "first-column" else 1, None)  # a row number, then the axis
 
     labels = table.row_labels
@@ -55,12 +74,10 @@ def split_margins(table: Table, options: Options, ask: bool) -> tuple[NDArray, M
     if has_left:
         column = columns.start - 1
         name = header[column] if header else ""
-        left = Margin(left.texts, np.array(values[rows, column], dtype=np.float64), name, columns=1)
+        left = Margin(left.texts, np.array(values[rows, column], dtype=np.float64), name)
+        if column:
+            left = replace(left, notes=("left out the first column, which numbers the rows",))
     return values[rows, columns], top, left
-
-
-def as_labels(numbers: NDArray) -> tuple[str, ...]:
-    return tuple(f"{number:.15g}" for number in numbers)
 
 
 def _split_under_numeric_header(
@@ -68,21 +85,50 @@ def _split_under_numeric_header(
 ) -> tuple[NDArray, Margin, Margin]:
     assert table.header and table.header_numbers is not None
     values, header, numbers = table.values, table.header, table.header_numbers
-    if first == 0 and options.labels != "first-column" and options.axis != "first-column":
-        left = Margin(table.row_labels)
-    elif (first := max(first, 1)) == 1:
+    if first == 0 and (options.axis == "first-column" or (options.labels == "first-column" and not table.row_labels)):
+        first = 1
+    left, used = Margin(table.row_labels), []
+    if first == 1:
         _refuse_misspelt_start(header[0], numbers[1:stop], values[:, 0])
-        left = Margin(table.row_labels, values[:, 0].copy(), header[0], columns=0 if table.row_labels else 1)
-    elif table.row_labels:
-        left = Margin(table.row_labels)
-    elif options.orientation != "columns":
-        left = Margin(tuple(" ".join(as_labels(row)) for row in values[:, :first]), columns=first)
-    else:
-        raise ReadError(
-            f"{first} columns could be the axis, where one is expected; pass {option('orientation', 'rows')}"
-        )
+        left, used = Margin(table.row_labels, values[:, 0].copy(), header[0]), [0]
+    elif first and not table.row_labels:
+        if options.orientation == "columns":
+            rows = option("orientation", "rows")
+            raise ReadError(f"{first} columns could be the axis, where one is expected; pass {rows}")
+        used = [column for column in range(first) if may_label(header[column])] or list(range(first))
+        left = _of_coordinates(values[:, used], [header[column] for column in used])
+        used = [column for column in used if may_label(header[column])]
+
+    left = replace(left, left_out=tuple(header[c] for c in (*range(first), *range(stop, len(header))) if c not in used))
     top = Margin(header[first:stop], numbers[first:stop], table.corner or (header[0] if first else ""))
     return values[:, first:stop], top, left
+
+
+def may_label(name: str) -> bool:
+    return len(name) < 2 or names_a_coordinate(name) or names_an_axis(name) or name.startswith("label")
+
+
+def _split_beside_raster(table: Table) -> tuple[NDArray, Margin, Margin] | None:
+    """Set aside two first columns that scan a grid. Any axis stands in the first row, beside their corner."""
+    values, names = table.values, list(table.header or ("", ""))[:2]
+    if values.shape[1] < 4 or table.row_labels or any(names_an_axis(n) and not position_named(n) for n in names):
+        return None
+    for start in (0, 1):
+        positions = values[start:, :2]
+        if len(positions) < _SMALLEST_RASTER or not all(map(is_raster, positions.T)):
+            continue
+        if len(np.unique(positions, axis=0)) == len(positions) and (not start or is_regular(values[0, 2:])):
+            top = Margin(table.header and table.header[2:], values[0, 2:].astype(np.float64) if start else None)
+            left = replace(_of_coordinates(positions, names), notes=("took the first two columns for positions",))
+            return values[start:, 2:], top, left
+    return None
+
+
+def _of_coordinates(values: NDArray, names: list[str]) -> Margin:
+    letters = [position_named(name) for name in names]
+    pair = [letters.index("x"), letters.index("y")] if {"x", "y"} <= set(letters) else [0, 1]
+    texts = tuple(" ".join(as_labels(row)) for row in values)
+    return Margin(texts, positions=values[:, pair] if len(names) > 1 else None)
 
 
 def _refuse_misspelt_start(corner: str, *margins: NDArray) -> None:
@@ -95,16 +141,12 @@ def _refuse_misspelt_start(corner: str, *margins: NDArray) -> None:
                     raise ReadError(f"the axis seems to start at {corner!r}, which is not a number")
 
 
-def _with_named_axis_first(table: Table) -> Table:
-    named = [column for column, name in enumerate(table.header or ()) if names_an_axis(name)]
-    if len(named) != 1 or named == [0] or table.row_labels or not is_regular(table.values[:, named[0]]):
-        return table
-    assert table.header and table.header_numbers is not None
-    first = int(is_counter(table.values[:, 0]))  # row numbers stay in front
-    order = [column for column in range(len(table.header)) if column not in named]
-    order.insert(first, named[0])
-    header = tuple(table.header[column] for column in order)
-    return replace(table, values=table.values[:, order], header=header, header_numbers=table.header_numbers[order])
+def _has_axis_after_counter(table: Table, rows: slice) -> bool:
+    values = table.values[rows]
+    if values.shape[1] <= 2 or not is_counter(values[:, 0]):
+        return False
+    is_named = bool(table.header and names_an_axis(table.header[1]) and not re.search(r"\d\d", table.header[1]))
+    return (is_named and is_regular_where_given(values[:, 1])) or judge(values[:, 1:].T) is Verdict.AXIS
 
 
 def _find_numeric_margins(table: Table, options: Options, ask: bool) -> tuple[bool, bool]:
@@ -113,7 +155,13 @@ def _find_numeric_margins(table: Table, options: Options, ask: bool) -> tuple[bo
     if table.row_labels and left is Verdict.DOUBTFUL:
         left = Verdict.DATA
     ask = ask and options.axis is None and Verdict.AXIS not in (top, left)
-    return _settle("header", top, options, ask), _settle("first-column", left, options, ask)
+    has_top, has_left = _settle("header", top, options, ask), _settle("first-column", left, options, ask)
+    # Where text fills the place that an option names, the numbers next to it are not what the option means.
+    if table.header and top is not Verdict.AXIS:
+        has_top = options.axis == "header" and is_ordered(table.values[0, int(has_left) :])
+    if table.row_labels and left is not Verdict.AXIS:
+        has_left = options.axis == "first-column" and is_ordered(table.values[int(has_top) :, 0])
+    return has_top, has_left
 
 
 def _judge_under_names(table: Table) -> tuple[Verdict, Verdict]:
@@ -125,6 +173,8 @@ def _judge_under_names(table: Table) -> tuple[Verdict, Verdict]:
         return Verdict.DATA, Verdict.AXIS
     if table.row_labels:
         return Verdict.DATA, Verdict.DATA
+    if _has_axis_after_counter(table, slice(None)):
+        return Verdict.DATA, Verdict.AXIS
     top, left = judge(table.values), judge(table.values.T)
     return top if top is Verdict.AXIS and left is not Verdict.AXIS else Verdict.DATA, left
 
