@@ -45,8 +45,11 @@ fit.plot(truth)
 # The level that it is told
 # -------------------------
 # We gave no noise level. The fit estimates the noise in Y, and works out how much of it reaches each source at each
-# step of the solver. Like a threshold, the level starts high and falls with the schedule.
-# ``4 * ng.Denoiser(wiener)`` would double it.
+# step of the solver. Like a threshold, the level follows the schedule. This one starts high, so that the strongest
+# features settle first, and falls to the noise. ``4 * ng.Denoiser(wiener)`` would double the level throughout.
+levels.clear()
+ng.separate(truth.Y, 4, ng.NonNegative() + ng.Denoiser(wiener), schedule=ng.linear_schedule(40))
+
 _, panel = plt.subplots(figsize=(6, 3.5), layout="constrained")
 panel.semilogy(levels, ".", markersize=3)
 panel.set(xlabel="call of the denoiser", ylabel="sigma")

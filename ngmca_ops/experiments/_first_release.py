@@ -20,6 +20,7 @@ from ..priors.calculus.scaled import Scaled
 from ..priors.calculus.sum import Sum
 from ..priors.calculus.transformed import Transformed
 from ..priors.foreign import Foreign
+from ..priors.overridden import KnownByProx
 from ..priors.pyproximal_calls import ITERATIVE, NON_CONVEX
 from ..support.overrides import is_ours
 from ._identity import Same, State, identity, lasting
@@ -44,6 +45,8 @@ def stand_in(value: Any) -> Any:
     """Return what the same expression gave in that release."""
     if isinstance(value, Overridden):
         return value.operator
+    if isinstance(value, KnownByProx):
+        return value.prior
     if type(value) is Scaled and isinstance(inner := stand_in(value.prior), Penalty):
         return type(inner)._scaled(inner, value.factor)
     if isinstance(value, Foreign):

@@ -44,8 +44,9 @@ class Curvelet(Operator):
         blank = np.pad(np.zeros(dims), self._padding)
         self._udct: Any = UDCT(blank.shape, num_scales=self.levels + 1)
 
-        sizes = {}
-        for depth, cones in enumerate(self._udct.forward(blank)):
+        sizes: dict[str, int] = {}
+        scales: Any = self._udct.forward(blank)
+        for depth, cones in enumerate(scales):
             for number, wedge in enumerate((wedge for cone in cones for wedge in cone), 1):
                 sizes[f"level {self.levels + 1 - depth}, direction {number}" if depth else "coarse"] = wedge.size
         labels = np.repeat(np.arange(len(sizes)), list(sizes.values()))

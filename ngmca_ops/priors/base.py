@@ -265,7 +265,10 @@ class Wrapper(Prior):
     def __init__(self, prior: PriorLike) -> None:
         from .foreign import as_prior
 
-        self.prior = as_prior(prior)
+        self._hold(as_prior(prior))
+
+    def _hold(self, prior: Prior) -> None:
+        self.prior = prior
         self.convex = self.prior.convex
         self.exact_prox = self.prior.exact_prox
         self.separable = self.prior._confirmed("separable")

@@ -28,8 +28,8 @@ class Denoiser(Penalty):
         ``denoise(x, sigma)`` returns the cleaned copy of one component ``x``, a spectrum or an image. ``sigma`` is
         one positive number: the standard deviation of the noise to remove, in the units of ``x``.
     weight
-        :math:`\lambda`: a number, or one for each component. With None, a fit takes it from the noise level and the
-        schedule, so that ``sigma`` starts high and falls to about the noise in that component.
+        :math:`\lambda`: a number, or one for each component. With None, a fit takes it from the noise level:
+        ``sigma`` is then about the noise in that component, times the ``sigmas`` of the schedule.
         ``4 * Denoiser(denoise)`` doubles ``sigma``.
     name
         The name in formulas and messages. By default, that of ``denoise``.

@@ -13,6 +13,7 @@ from . import pyproximal_calls
 from .base import VANISHING_STEP, Prior, PriorLike, as_float, as_rows, check_step
 from .calibration import Calibration
 from .constraint import is_close
+from .overridden import KnownByProx
 
 
 class Foreign(Prior):
@@ -102,7 +103,7 @@ class Scheduled(Foreign):
 
 
 def as_prior(prior: PriorLike, *, per_row: bool = False) -> Prior:
-    """Return one of our priors unchanged, and wrap one of pyproximal's so that it can start a sum.
+    """Wrap one of pyproximal's priors, so that it can start a sum. One of ours is accepted too.
 
     A wrapped prior is given the whole ``(r, *signal)`` array as one flat vector. With ``per_row`` it is given each
     component in turn.
@@ -116,7 +117,7 @@ def as_prior(prior: PriorLike, *, per_row: bool = False) -> Prior:
     :func:`ngmca_ops.testing.check_prior` finds such faults.
     """
     if isinstance(prior, Prior):
-        return prior
+        return KnownByProx(prior) if KnownByProx.is_needed(prior) else prior
     if isinstance(prior, pyproximal.ProxOperator):
         return (Scheduled if pyproximal_calls.is_scheduled(prior) else Foreign)(prior, per_row)
     if isinstance(prior, type):

@@ -81,6 +81,12 @@ def test_a_constraint_with_a_prox_of_its_own(own, parent, arguments):
     assert_finds(2 * g, cp.sum_squares, lambda S: [S >= 0])
 
 
+def test_the_parents_projection_does_not_undo_a_prox_on_a_larger_set(own):
+    g = own(ng.NonNegative, prox=lambda self, x, tau: self.project(x + 0.5) - 0.5)
+    assert_finds(g, constraints=lambda S: [S >= -0.5])
+    assert_finds(g + ng.L1(0.1) @ R, lambda S: 0.1 * cp.sum(cp.abs(S @ R.todense().T)), lambda S: [S >= -0.5])
+
+
 def test_a_projection_that_couples_the_rows(own):
     g = own(ng.NonNegative, project=lambda self, x: ng.Simplex().project(x))
     assert_finds(g + ng.L1(0.1), constraints=lambda S: [S >= 0, cp.sum(S, axis=0) == 1])
