@@ -2,6 +2,7 @@
 
 from .api.inversion import explain, invert
 from .api.separation import estimate_rank, separate
+from .api.solution import solve
 from .driver import *
 from .io import read
 from .io.saved_fit import load
@@ -11,6 +12,7 @@ from .operators import *
 from .priors import *
 from .recipes.variants import VARIANTS, variant
 from .results.fit import Fit
+from .results.solution import Solution
 from .solvers import *
 from .starts import *
 from .support.memory import limit_memory

@@ -9,7 +9,9 @@ import pytest
 
 import ngmca_ops as ng
 
-ENTRY_POINTS = "Fit RankEstimate VARIANTS estimate_rank explain invert limit_memory load read separate variant"
+ENTRY_POINTS = """
+    Fit RankEstimate Solution VARIANTS estimate_rank explain invert limit_memory load read separate solve variant
+"""
 LAYERS = {
     "operators": """
         Bands Convolution Curvelet DCT FiniteDifference Fourier FunctionOperator Identity Operator OrthonormalWavelet

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.dense import scale_rows
 from ..data.base import ArrayData, Data
 from ..data.subspace import Subspace
 from ..driver.blocks import AdditiveBlock, Block
 from ..driver.calibration import has_automatic_thresholds
 from ..driver.model import Model
 from ..driver.schedule import Phase
-from ..driver.sides import source_term
 from ..driver.weights import Weighting, split_weights
-from ..losses import LeastSquares
 from ..noise.completion import complete
 from ..noise.estimate import SPARE_DIRECTIONS, estimate_noise
 from ..noise.levels import Noise
@@ -56,27 +53,6 @@ def prepare(
         model.data = model.subspace
         model.choices["data"] = f"reduced to its {directions} leading directions"
     return model, blocks
-
-
-def known_mixing(
-    data: Data, weights: np.ndarray | None, A: np.ndarray, noise: np.ndarray | None, phase: Phase, prior: Prior
-) -> tuple[Model, LeastSquares]:
-    """Return a model with ``A`` as given and the least-squares S, and the data term for S."""
-    rank, rng = A.shape[1], np.random.default_rng(0)
-    if not data.energies.any():
-        weights, noise = None, np.ones(len(A))
-    if weights is None:
-        model = _plain_model(data, rank, noise, rng)
-    else:
-        model = _weighted_model(data, weights, rank, noise, rng, prior)
-    precision = stated_precision(data, weights)
-    model.precision = precision / precision.max()
-    model.phase, model.values["A"] = phase, np.array(A.T, dtype=float, order="C")
-    term = source_term(model)
-    model.values["S"] = term.minimiser()
-    if weights is not None:
-        term = LeastSquares.of(model.Y, A, scale_rows(model.blocks[Weighting.name].weights, model.precision))
-    return model, term
 
 
 def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:

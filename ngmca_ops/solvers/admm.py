@@ -108,6 +108,7 @@ class ADMM(PenalisedSolver[ADMMState]):
         primal = sum(subproblem.squared_length(i, Kx[i] - z[i]) for i in terms)
         return ADMMState(x, z, u, rho, signal, **problem.residuals(primal, squared_norm(signal, state.signal), signal))
 
+    @shortcut
     def multipliers(self, problem: Problem, state: ADMMState) -> list[np.ndarray]:
         return [state.rho[i] * state.u[i] for i in range(len(problem.terms))]
 

@@ -83,6 +83,11 @@ class Run:
             earlier = None if changed else latest
         return False
 
+    def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""
+        whole, primal, dual = np.array(self.history, dtype=float).reshape(-1, 3).T
+        return whole, primal, dual
+
     def _note(self, state: State) -> None:
         self.state = state
         self.history.append((state.residual, state.primal_residual, state.dual_residual))

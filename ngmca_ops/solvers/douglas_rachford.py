@@ -8,6 +8,7 @@ from typing import Self, Unpack
 import numpy as np
 
 from .._kernels.dense import squared_norm
+from ..support.overrides import shortcut
 from .base import Inner, Solver, State, check_one_of, check_positive
 from .forward_backward import inexact_prox
 from .penalty_rule import coupling
@@ -88,6 +89,7 @@ class DouglasRachford(Solver[DouglasRachfordState]):
         primal = sum(squared_norm(y_i, x) for y_i in y)
         return DouglasRachfordState(x, y, z, **problem.residuals(primal, squared_norm(x, state.x), x))
 
+    @shortcut
     def multipliers(self, problem: Problem, state: DouglasRachfordState) -> list[np.ndarray]:
         gamma = self.step_sizes(problem)["gamma"]
         return problem.on_coefficients([(state.x - z_i) / gamma for z_i in state.z])

@@ -8,6 +8,7 @@ from typing import Self, Unpack
 import numpy as np
 
 from .._kernels.dense import squared_norm
+from ..support.overrides import shortcut
 from .base import Inner, Solver, State, check_one_of, check_positive
 from .forward_backward import inexact_prox
 from .problem import NO_GRADIENT, Problem
@@ -90,6 +91,7 @@ class GeneralizedForwardBackward(Solver[GeneralizedForwardBackwardState]):
         change = sum(squared_norm(z_i, old) for z_i, old in zip(z, state.z, strict=True)) / k
         return GeneralizedForwardBackwardState(x, z, residual=problem.relative(change, x))
 
+    @shortcut
     def multipliers(self, problem: Problem, state: GeneralizedForwardBackwardState) -> list[np.ndarray] | None:
         gamma, k, gradient = self.step_sizes(problem)["gamma"], len(problem.terms), problem.gradient(state.x)
         return problem.on_coefficients([(state.x - z_i - gamma * gradient) / (k * gamma) for z_i in state.z])

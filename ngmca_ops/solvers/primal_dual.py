@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels.dense import squared_norm
 from ..losses.terms.misfit import Misfit
-from ..support.overrides import acts_as
+from ..support.overrides import acts_as, shortcut
 from .base import Inner, State, check_one_of, check_positive
 from .penalty_rule import PenalisedSolver, coupling
 from .problem import Problem, squared_gain
@@ -103,6 +103,7 @@ class PrimalDual(PenalisedSolver[PrimalDualState]):
         x = problem.unknown(signal)
         return PrimalDualState(x, x, [split.zeros(x) for split in self._parts(problem)[2]])
 
+    @shortcut
     def multipliers(self, problem: Problem, state: PrimalDualState) -> list[np.ndarray] | None:
         roles, _, splits = self._parts(problem)
         duals = iter(state.u)

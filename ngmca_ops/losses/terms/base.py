@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,11 +82,11 @@ class Quadratic(DataTerm):
     def model(self) -> Quadratic:
         return self
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
         return self.correlation.shape
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:  # type: ignore[override]
         return self.correlation.dtype
 

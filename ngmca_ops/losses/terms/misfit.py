@@ -60,7 +60,7 @@ def data_term(
     if not loss.is_least_squares:
         return Misfit(loss.weighted(None), M, Y, total, near)
     if isinstance(M, Operator) or total[0].size > 1:
-        return _with_weights(Y, M, total)
+        return entrywise_model(Y, M, total)
     by_row = np.broadcast_to(total.ravel(), len(Y))
     return LeastSquares((M.T * by_row) @ M, mix(M.T * by_row, Y), float(np.vdot(scale_rows(Y, by_row), Y)))
 
@@ -80,7 +80,7 @@ class Misfit(DataTerm):
         stiff = not loss.convex and loss.lipschitz is not None
         curvature = 2 * np.asarray(loss.lipschitz) if stiff else loss.curvature(prediction, Y)
         self.curvature = np.broadcast_to(curvature, Y.shape).astype(Y.dtype)
-        self._model = _with_weights(Y, M, weights * self.curvature)
+        self._model = entrywise_model(Y, M, weights * self.curvature)
         self.shape, self.dtype = self._model.shape, self._model.dtype
         self.has_prox = isinstance(self._model, OperatorLeastSquares) and self._model.is_identity
 
@@ -118,7 +118,8 @@ class Misfit(DataTerm):
         return np.where(self.weights > 0, moved, point).astype(self.dtype, copy=False)
 
 
-def _with_weights(
+def entrywise_model(
     Y: np.ndarray, M: np.ndarray | Operator, weights: np.ndarray
 ) -> WeightedLeastSquares | OperatorLeastSquares:
+    """Return least squares in a form that keeps Y and a weight for each of its entries."""
     return OperatorLeastSquares(Y, M, weights) if isinstance(M, Operator) else WeightedLeastSquares(Y, M, weights)

@@ -85,6 +85,16 @@ class OperatorLeastSquares(Quadratic):
             return spread(self.diagonal)
         return spread(self._spectrum[0]) if self.is_small else np.inf
 
+    def leverage(self) -> np.ndarray | None:
+        """Return how closely the least-squares fit follows each entry, from 0 to 1, or None if that is costly."""
+        if self.is_identity or not self.is_small:
+            return None
+        values, vectors = self._spectrum
+        kept = values > 1e-12 * values[-1]
+        return self.weights * ((dense_transpose(self.K).T @ vectors[:, kept]) ** 2 @ (1 / values[kept])).reshape(
+            self.Y.shape
+        )
+
     def solve(self, target: np.ndarray, shift: float | np.ndarray = 0.0) -> np.ndarray:
         if self.is_diagonal:
             total = self.diagonal + shift

@@ -46,8 +46,16 @@ class WeightedLeastSquares(LeastSquares):
         """Shape ``(r, r, samples)``."""
         (m, r), samples = self.A.shape, self.Y[0].size
         require_memory(3 * 8 * r * r * samples, f"a {r} x {r} Hessian for each of {samples} weighted samples")
-        pairs = (self.A[:, :, None] * self.A[:, None]).reshape(m, r * r)
-        return (pairs.T @ self.weights.reshape(m, samples)).reshape(r, r, samples)
+        return (self._pairs.T @ self.weights.reshape(m, samples)).reshape(r, r, samples)
+
+    @property
+    def _pairs(self) -> np.ndarray:
+        return (self.A[:, :, None] * self.A[:, None]).reshape(len(self.A), -1)
+
+    def leverage(self) -> np.ndarray:
+        """Return how closely the least-squares fit follows each entry, from 0 to 1."""
+        inverses = self._shifted_inverses(0.0)
+        return self.weights * (self._pairs @ inverses.reshape(-1, inverses.shape[-1])).reshape(self.Y.shape)
 
     def product(self, X: np.ndarray) -> np.ndarray:
         return _each_times(self.hessians, X)
@@ -56,17 +64,25 @@ class WeightedLeastSquares(LeastSquares):
         return _each_times(self.hessians[i : i + 1], X) - self.correlation[i : i + 1]
 
     def solve(self, target: np.ndarray, shift: float | np.ndarray = 0.0) -> np.ndarray:
+        return _each_times(self._shifted_inverses(shift), target)
+
+    def _shifted_inverses(self, shift: float | np.ndarray) -> np.ndarray:
         if self._solver is None or not np.array_equal(self._solver[0], shift):
-            self._solver = np.array(shift), self._invert(np.broadcast_to(shift, self.shape).reshape(len(target), -1))
-        return _each_times(self._solver[1], target)
+            self._solver = np.array(shift), self._invert(np.broadcast_to(shift, self.shape).reshape(self.shape[0], -1))
+        return self._solver[1]
 
     def _invert(self, shift: np.ndarray) -> np.ndarray:
         matrices, index = self.hessians.transpose(2, 0, 1).copy(), np.arange(len(shift))
         matrices[:, index, index] += shift.T
         if (shift > 1e-12 * self.hessians[index, index]).all():
-            inverses = np.linalg.inv(matrices)
-        else:
-            inverses = np.linalg.pinv(matrices, 1e-14, hermitian=True)
+            return np.ascontiguousarray(np.linalg.inv(matrices).transpose(1, 2, 0))
+        # Scaled to a unit diagonal, the determinant tells which few matrices need the far slower pseudo-inverse.
+        diagonals = matrices[:, index, index]
+        scales = np.where(diagonals > 0, diagonals, 1) ** -0.5
+        scales = scales[:, :, None] * scales[:, None]
+        regular, inverses = np.linalg.det(matrices * scales) > 1e-12, np.empty_like(matrices)
+        inverses[regular] = np.linalg.inv(matrices[regular])
+        inverses[~regular] = np.linalg.pinv((matrices * scales)[~regular], 1e-14, hermitian=True) * scales[~regular]
         return np.ascontiguousarray(inverses.transpose(1, 2, 0))
 
     @cached_property

@@ -1,0 +1,171 @@
+"""Plain inverse problems: one signal or image, seen through a known operator."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import arguments
+from ..losses import Loss, as_loss
+from ..operators import Identity, Operator, as_operator
+from ..operators.base import OperatorLike
+from ..priors import L1, Prior, SquaredL1, as_prior
+from ..priors.base import PriorLike, fits
+from ..recipes.variants import variant
+from ..results.solution import Solution
+from ..solvers import Solver
+from ..support.arrays import as_real_array, check_array, first_index
+from ..support.memory import require_memory
+from ..support.shapes import ShapeLike, as_shape
+from .known.posing import AnyLoss, check_stopping, joined_weights
+
+
+def solve(
+    b: ArrayLike,
+    K: OperatorLike | None = None,
+    prior: PriorLike | str | None = None,
+    *,
+    loss: Loss | None = None,
+    tol: float = 1e-5,
+    iterations: int = 100_000,
+    sigmas: float = 1.0,
+    noise: float | None = None,
+    weights: ArrayLike | None = None,
+    missing: bool | ArrayLike = False,
+    shape: ShapeLike | None = None,
+    start: ArrayLike | None = None,
+    solver: Solver[Any] | None = None,
+) -> Solution:
+    r"""Recover one signal or image :math:`x` from the data :math:`b \approx K x`.
+
+    .. math:: \min_x \sum w \odot \ell(K x, b) + g(x)
+
+    Parameters
+    ----------
+    b
+        The data: a vector, an image, or whatever shape ``K`` gives.
+    K
+        An operator of this package, pylops or SciPy, or a dense or sparse matrix. None is the identity.
+    prior
+        :math:`g`: a prior, the name of a variant, or None for no prior. It sees x as one component, in an array of
+        shape ``(1, *x.shape)``.
+    loss
+        :math:`\ell`, such as :class:`Poisson` or :class:`Huber`. By default :math:`\frac12 (K x - b)^2`.
+    tol, iterations, sigmas, solver
+        As in :func:`invert`.
+    noise
+        The standard deviation of the noise in b, for automatic thresholds and for ``Huber()``. By default it is
+        estimated from the residual of least squares or, if that leaves none, from the roughness of b.
+    weights
+        :math:`w`, which broadcast against b. They are used as given, and multiply those of the loss.
+    missing
+        True to leave out the NaN and masked entries of b, or a boolean array that marks those to leave out.
+    shape
+        The shape of x, if ``K`` is a matrix and x is an image. By default it follows from ``K``, the prior or b.
+    start
+        The first iterate. By default, a damped least-squares estimate.
+
+    Returns
+    -------
+    Solution
+        Its ``x`` is float32 if b is, and float64 otherwise. After Ctrl-C it is the latest iterate.
+    """
+    loss = as_loss(loss)
+    check_stopping(tol, iterations, sigmas)
+    arguments.check_solvers(solver)
+    data, given, dtype = _check_data(b, weights, missing)
+    given = joined_weights(loss, given, data.shape)
+    if not isinstance(prior, str | None):
+        prior = as_prior(prior)
+        _refuse_priors_across_components(prior)
+    K = _check_operator(K, data.shape, shape, prior)
+    g = variant(prior, K.dims) if isinstance(prior, str) else L1(0.0) if prior is None else prior._on_shape(K.dims)
+    coefficients = sum(transform.shape[0] for _, transform in g._leaves() if transform is not None)
+    require_memory(8 * (12 * sum(K.shape) + 8 * coefficients), f"solving for x of shape {K.dims}")
+    if noise is not None and not (np.ndim(noise) == 0 and not isinstance(noise, str) and 0 < noise < math.inf):
+        raise ValueError(f"noise is one positive standard deviation, not {noise!r}; weights tell how it varies")
+
+    data = data.reshape(1, *K.dimsd)
+    given, level = None if given is None else given.reshape(data.shape), None if noise is None else np.array([noise])
+    posed = AnyLoss(loss.weighted(None), K, data, given, level, g, sigmas)
+    if start is not None:
+        posed.start = check_array(start, "start", K.dims)[None].astype(float)
+    run, reason = posed.run(solver, iterations, tol)
+
+    problem = run.problem
+    unknown, x = problem.feasible(run.state.x)
+    try:
+        cost = problem.cost(unknown)
+    except NotImplementedError:  # a prior that is known by its prox alone
+        cost = None
+    settings = {
+        "prior": "none" if prior is None else g.formula("x"),
+        "loss": repr(posed.loss),
+        "solver": repr(run.solver),
+    }
+    return Solution(
+        x[0].astype(dtype),
+        reason,
+        *run.residuals(),
+        cost=cost,
+        gap=run.solver.gap(problem, run.state),
+        noise=float(posed.noise.rows.sigma[0]) if posed.noise.is_reliable else None,
+        coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
+        settings=settings,
+    )
+
+
+def _check_data(
+    b: ArrayLike, weights: ArrayLike | None, missing: bool | ArrayLike
+) -> tuple[np.ndarray, np.ndarray | None, np.dtype]:
+    """Return b with zeros in its holes, its weights if it has any, and the float type of the result."""
+    hidden, values = np.ma.getmaskarray(b) if np.ma.isMaskedArray(b) else False, as_real_array(b, "b")
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"b must be a signal or an image, not an array of shape {values.shape}")
+    if isinstance(missing, bool | np.bool_):
+        absent = (np.isnan(values) | hidden) & missing
+    elif (absent := np.asarray(missing)).dtype != bool or not fits(absent.shape, values.shape):
+        raise ValueError(f"missing is True, or a boolean array of the shape of b, {values.shape}")
+    given = joined_weights(Loss().weighted(weights), None, values.shape)
+    if absent.any():
+        given = joined_weights(Loss().weighted(~absent), given, values.shape)
+    seen = True if given is None else given > 0
+    if (spoilt := (~np.isfinite(values) | hidden) & seen).any():
+        raise ValueError(
+            f"b holds NaN, infinity or a masked entry, first at {first_index(spoilt)}; "
+            "pass missing=True to leave NaN and masked entries out"
+        )
+    data = np.where(seen, values, 0).astype(float)
+    if (size := np.abs(data).max()) and not 1e-100 <= size <= 1e100:
+        raise ValueError(f"the entries of b are of size {size:.1e}, whose squares leave the range of floats; rescale b")
+    return data, given, np.dtype(np.float32 if values.dtype == np.float32 else float)
+
+
+def _check_operator(
+    K: OperatorLike | None, dimsd: tuple[int, ...], shape: ShapeLike | None, prior: Prior | str | None
+) -> Operator:
+    """Return K as a map from the shape of x to that of b."""
+    K = Identity(dimsd) if K is None else as_operator(K)
+    if K.shape[0] != math.prod(dimsd):
+        hint = "; its transpose would fit" if K.shape[1] == math.prod(dimsd) else ""
+        raise ValueError(f"K gives arrays of shape {K.dimsd}, but b has shape {dimsd}{hint}")
+    if shape is None and len(K.dims) == 1:
+        # A matrix does not know that it acts on images. A transform in the prior may, or else b.
+        leaves = prior._leaves() if isinstance(prior, Prior) else []
+        known = [*(transform.dims for _, transform in leaves if transform is not None), dimsd]
+        shape = next(
+            (dims for dims in known if len(dims) > 1 and min(dims) > 1 and math.prod(dims) == K.shape[1]), None
+        )
+    return as_operator(K, None if shape is None else as_shape(shape), None if min(dimsd) == 1 else dimsd)
+
+
+def _refuse_priors_across_components(prior: Prior) -> None:
+    for leaf, _ in prior._leaves():
+        if isinstance(leaf, SquaredL1) or getattr(leaf, "over", None) == "components":
+            raise ValueError(
+                f"{type(leaf).__name__} acts across the components of a separation here, and solve has only one. "
+                "Simplex and SumToOne take over='samples', and GroupL1 takes an array of labels"
+            )
