@@ -153,6 +153,8 @@ def test_what_is_changed_after_construction_counts():
         ng.Known([[1.0, 2.0]]),
         ng.ADMM(),
         changed(ng.ADMM(), inner_iterations=7),
+        ng.Huber(1.0),
+        ng.Huber(1.0).weighted([1.0, 2.0]),
         ng.DCT(4),
         changed(ng.DCT(4), gram_scale=2.0),
         changed(ng.DCT(4), bands=ng.Bands.along_first_axis("abcd", 1)),
@@ -167,7 +169,7 @@ def test_our_objects_are_told_by_their_arguments_alone():
     things += [*priors(), ng.L1() @ F, ng.GroupL1(1, [0, 1]), ng.KnownZeros([True]), ng.Denoiser(np.add), ng.L1(1).H]
     things += [ng.Phase(3), ng.AdditiveBlock("outliers", ng.L1())]
     for kind in (getattr(ng, name) for name in ng.__all__):
-        if isinstance(kind, type) and issubclass(kind, ng.Prior | ng.Solver | ng.Start | ng.Block):
+        if isinstance(kind, type) and issubclass(kind, ng.Prior | ng.Solver | ng.Start | ng.Block | ng.Loss):
             with suppress(TypeError):  # it is abstract, or needs arguments
                 things.append(kind())
     for thing in things:

@@ -96,6 +96,9 @@ def test_a_projection_that_couples_the_rows(own):
     ("parent", "arguments"),
     [
         (ng.TotalVariation, (1.0,)),
+        (ng.SquaredDifferences, (1.0,)),
+        (ng.Analysis, (ng.L1(1.0), R)),
+        (ng.Synthesis, (R.H, ng.L1(1.0))),
     ],
 )
 def test_a_prior_that_solvers_would_take_apart(own, parent, arguments):
