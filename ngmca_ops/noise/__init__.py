@@ -1,1 +1,1 @@
-"""Noise levels, whitening, and the count of the sources."""
+"""Noise levels, spikes, shot noise, whitening, and the count of the sources."""

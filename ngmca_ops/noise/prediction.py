@@ -18,7 +18,7 @@ class Predictor:
 
     Its inverse covariance is, up to a factor, :math:`P = I - U \mathrm{diag}(1 - \sigma^2 / \lambda) U^T`. Entry
     :math:`i` of a column :math:`y` exceeds its prediction from the others by :math:`(P y)_i / P_{ii}`. This holds even
-    if that very entry is so large that it has claimed a direction.
+    if that very entry is so large that it has claimed a direction. The columns count in the fit by their ``weights``.
 
     Attributes
     ----------
@@ -30,11 +30,16 @@ class Predictor:
         The typical error of a prediction in each row.
     """
 
-    def __init__(self, table: np.ndarray, count: int, margin: float) -> None:
+    def __init__(self, table: np.ndarray, count: int, margin: float, weights: np.ndarray | None = None) -> None:
+        weighted = table if weights is None else table * weights
         # A direction that rests on one column would let the outliers of that column predict each other.
-        leverages = self._fit(table, count)
-        if leverages.max() > 0.5 and (others := table * (leverages <= 0.5)).any():
-            self._fit(others, count)
+        alone = self._fit(weighted, count) > 0.5
+        for _ in range(WIDEST):
+            if not (alone.any() and (weighted := weighted * ~alone).any()):
+                break
+            # The next column of a source may now be alone, so only one that dwarfs nearly all others follows.
+            alone, sizes = self._fit(weighted, count) > 0.5, np.abs(weighted).max(axis=0)
+            alone &= sizes > WIDEST * np.quantile(sizes, 0.99)
         self.diagonal = np.maximum(1 - np.vecdot(self.shrunk, self.directions), 1e-14)
         sizes = np.abs(self.residual(live_part(table[:, sampled_columns(table.shape, FEW_ENTRIES)], axes=(1,))))
         medians = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2] if sizes.size else 0.0

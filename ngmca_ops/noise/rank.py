@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..data.base import ArrayData, Data
 from ..data.low_rank import low_rank_fit, weight_profiles
-from ..data.subspace import COVARIANCE_LIMIT, principal_directions
 from ..support.warnings import warn
 from .estimate import relative_noise
-from .whitening import is_white, whitened
+from .spectrum import UNEQUAL, Spectrum, white_spectrum
+from .spikes import find_spikes
 
-_MOST_SOURCES_WHEN_SKETCHED = 64
-#: Where the largest eigenvalue of pure noise falls short 99.9% of the time, on the Tracy-Widom scale.
-_TRACY_WIDOM_QUANTILE = 3.27
-_NOISE_SAMPLES = 16
-_MOST_WHITENINGS = 5
-#: A spread of the noise levels that would not harm a fit already adds to the count.
-_UNEQUAL = 1.4
+#: A singular value that is this many times the next is followed by a clear drop.
+_CLEAR_DROP = 2.0
+#: Singular values within this ratio of each other are level.
+_LEVEL = 1.5
+#: So many components of like size are a tail or a floor, and not a few sources.
+_SEVERAL = 4
+#: The share of the signal's energy that a tail of model error may hold.
+_FAINT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +31,21 @@ class RankEstimate:
     Attributes
     ----------
     rank
-        How many singular values stand above the noise edge, and at least 1.
+        How many singular values stand above the noise edge, and at least 1. If those end in a long tail of faint ones,
+        as they do in most measured data, it is the number of main components before that tail.
     singular_values
-        Those of Y, in decreasing order, after evening out and whitening the noise if it needs that.
+        Those of Y, in decreasing order, after removing spikes and whitening the noise if it needs that. They are
+        not whitened where a tail is left out.
     noise_edge
         The largest singular value that the noise alone would give.
+    reason
+        Why this count was taken, in plain words.
     """
 
     rank: int
     singular_values: np.ndarray
     noise_edge: float
+    reason: str = ""
 
     def __index__(self) -> int:
         return self.rank
@@ -53,63 +59,95 @@ class RankEstimate:
     def __repr__(self) -> str:
         lines = [f"rank {self.rank}: singular values against a noise edge of {self.noise_edge:.4g}"]
         for index, value in enumerate(self.singular_values[: self.rank + 3], start=1):
-            lines.append(f"{index:4} {value:11.4g}  {'signal' if value > self.noise_edge else 'noise'}")
+            kind = "noise" if value <= self.noise_edge else "signal" if index <= self.rank else "faint"
+            lines.append(f"{index:4} {value:11.4g}  {kind}")
+        if self.reason:
+            lines.append(textwrap.fill(f"{self.reason[0].upper()}{self.reason[1:]}.", 100))
         return "\n".join(lines)
 
 
-def count_sources(data: Any, weights: np.ndarray | None = None) -> RankEstimate:
-    """Count the singular values above the noise edge."""
+def count_sources(data: Data, weights: np.ndarray | None = None) -> RankEstimate:
+    """Count the singular values above the noise edge, or the main ones if they end in a long tail."""
     if not data.energies.any():
-        return RankEstimate(1, np.zeros(min(data.measurements, data.samples)), 0.0)
-    estimate = _count(data) if weights is None else _count_weighted(data.Y, weights)
-    _warn_if_doubtful(estimate)
-    return estimate
+        return RankEstimate(1, np.zeros(min(data.measurements, data.samples)), 0.0, "Y is zero throughout")
+    aside = ""
+    if weights is not None:
+        assert isinstance(data, ArrayData)
+        plain, white = _count_weighted(data.Y, weights)
+    else:
+        if isinstance(data, ArrayData) and (spikes := find_spikes(data.Y)) is not None:
+            data, count = ArrayData(spikes.repaired), len(spikes.places[0])
+            aside = f"; spikes were left out, at {count} {'entry' if count == 1 else 'entries'}"
+        white = white_spectrum(plain := Spectrum(data))
+        if not isinstance(data, ArrayData) and not white.leaves_white_noise():
+            warn("the noise is not white, which inflates the count of sources; with Y in memory it would be whitened")
+
+    if (main := _main_components(plain, white)) is None:
+        _warn_if_doubtful(white)
+        rank, shown, reason = white.rank, white, _above_the_noise(white)
+    else:
+        (rank, reason), shown = main, plain
+        warn(f"{reason}. The count of {rank} is a judgement: compare fits with one source more and one fewer")
+    return RankEstimate(rank, np.sqrt(shown.strengths), float(np.sqrt(shown.edge)), reason + aside)
 
 
-def _warn_if_doubtful(estimate: RankEstimate) -> None:
-    values, rank = estimate.singular_values, estimate.rank
-    if len(values) - rank < 3:
-        doubt = f"no floor of noise shows in the {len(values)} singular values examined"
-    elif np.count_nonzero((values > estimate.noise_edge) & (values < 1.5 * estimate.noise_edge)) >= 4:
+def _above_the_noise(white: Spectrum) -> str:
+    if white.strengths[0] <= white.edge:
+        return "nothing stands above the noise, and a fit needs at least one source"
+    return f"{white.rank} singular {'value stands' if white.rank == 1 else 'values stand'} above the noise"
+
+
+def _main_components(plain: Spectrum, white: Spectrum) -> tuple[int, str] | None:
+    """Return how many components come before a long tail, and why, or None if the count has no such tail.
+
+    Varying materials, shifting peaks and noise of no simple kind each add many faint components. Whitening would
+    magnify those, so the sizes are taken from Y as it is.
+    """
+    count, strengths, half = white.rank, plain.strengths, len(white.strengths) // 2
+    if count <= half and count < len(strengths) and _drops(white.strengths)[count - 1]:
+        return None
+    middle, low = np.quantile(strengths, [0.5, 0.25])
+    main = int(np.count_nonzero(strengths > _LEVEL**2 * middle))
+    if main and middle < _LEVEL**2 * low and count >= max(_SEVERAL * (main + 1), len(strengths) - _SEVERAL):
+        return main, (
+            f"the noise is too uneven to give a sharp edge, but most singular values are about level, "
+            f"and {main} {'stands' if main == 1 else 'stand'} clear of them"
+        )
+
+    rest = plain.total - np.cumsum(strengths)
+    outweighs = np.flatnonzero((strengths > rest)[: min(count, half)])
+    signal = np.cumsum(np.maximum(strengths[:count] - strengths[min(count, len(strengths) - 1)], 0))
+    enough = int(np.searchsorted(signal, (1 - _FAINT) * signal[-1])) + 1
+    main = max(int(outweighs.max(initial=0)) + 1, enough)
+    if count < 2 * main + _SEVERAL:
+        return None
+    why = "is the last that outweighs all fainter ones together"
+    if main - 1 not in outweighs:
+        why = f"is the last that is needed to explain {1 - _FAINT:.0%} of what is not noise"
+    return main, (
+        f"{count} singular values fade away with no gap above a floor of noise, as when materials vary or peaks shift. "
+        f"Component {main} {why}, and those after it hold {100 * rest[main - 1] / plain.total:.2g}% of the energy"
+    )
+
+
+def _drops(strengths: np.ndarray) -> np.ndarray:
+    return strengths[:-1] > _CLEAR_DROP**2 * strengths[1:]
+
+
+def _warn_if_doubtful(white: Spectrum) -> None:
+    strengths, rank = white.strengths, white.rank
+    if len(strengths) - rank < _SEVERAL - 1:
+        doubt = f"no floor of noise shows in the {len(strengths)} singular values examined"
+    elif np.count_nonzero((strengths > white.edge) & (strengths < _LEVEL**2 * white.edge)) >= _SEVERAL:
         doubt = "the singular values fade into the noise with no gap"
     else:
         return
-    gaps = np.flatnonzero(values[:-1] > 2 * values[1:])
-    gaps = gaps[gaps < min(rank, len(values) - 2)]
+    gaps = np.flatnonzero(_drops(strengths)[: max(min(rank, len(strengths) - 2), 0)])
     hint = f"; the last clear drop comes after {gaps[-1] + 1}" if gaps.size else ""
     warn(f"{doubt}, so the count of {rank} sources is doubtful{hint}")
 
 
-def _count(data: Data) -> RankEstimate:
-    """Count, and whiten by what is left over, until that is white. Whitening does not change the rank of the signal."""
-    for _ in range(_MOST_WHITENINGS):
-        spectrum = _evened_spectrum(data)
-        estimate = spectrum.count()
-        leftover = spectrum.leftover(estimate.rank)
-        if leftover is None or is_white(leftover):
-            break
-        if not isinstance(data, ArrayData):
-            warn("the noise is not white, which inflates the count of sources; with Y in memory it would be whitened")
-            break
-        data = ArrayData(whitened(data.Y, leftover))
-    return estimate
-
-
-def _evened_spectrum(data: Data) -> _Spectrum:
-    """Return the spectrum of Y, after evening out the noise of the measurements if it differs."""
-    spectrum = _Spectrum(data, np.ones(data.measurements))
-    # Unequal noise inflates the count, perhaps beyond the ranks at which the noise levels can be told apart.
-    guess = max(min(spectrum.count().rank, data.measurements // 2, data.samples // 8), 1)
-    for _ in range(3):
-        scales = relative_noise(data, guess, clearly=_UNEQUAL)
-        spectrum = spectrum if np.array_equal(scales, spectrum.scales) else _Spectrum(data, scales)
-        guess, previous = spectrum.count().rank, guess
-        if guess == previous:
-            break
-    return spectrum
-
-
-def _count_weighted(Y: np.ndarray, weights: np.ndarray) -> RankEstimate:
+def _count_weighted(Y: np.ndarray, weights: np.ndarray) -> tuple[Spectrum, Spectrum]:
     """Raise the rank until a weighted fit leaves only noise. The fit has no holes, so neither has the evidence."""
     Y, weights = Y.reshape(len(Y), -1), weights.reshape(len(Y), -1)
     live = np.ix_(weights.any(axis=1), weights.any(axis=0))
@@ -127,45 +165,10 @@ def _count_weighted(Y: np.ndarray, weights: np.ndarray) -> RankEstimate:
     rank = 1
     while True:
         data = evened(weights, rank)
-        if np.ptp(scales := relative_noise(data, rank, clearly=_UNEQUAL)) > 0:
+        if np.ptp(scales := relative_noise(data, rank, clearly=UNEQUAL)) > 0:
             weights = weights / scales[:, None] ** 2
             data = evened(weights, rank)
-        estimate = _count(data)
-        if estimate.rank <= rank:
-            return estimate
-        rank += max((estimate.rank - rank) // 3, 1)
-
-
-class _Spectrum:
-    """The squared singular values of Y, with each measurement divided by its entry of ``scales``."""
-
-    def __init__(self, data: Data, scales: np.ndarray) -> None:
-        self.data, self.scales = data, scales
-        self.m, self.n = max(int(np.count_nonzero(data.energies)), 1), data.live_samples
-        most = min(self.m, self.n, self.m if data.measurements <= COVARIANCE_LIMIT else _MOST_SOURCES_WHEN_SKETCHED)
-        self.strengths, self.directions = principal_directions(data, most, scales)
-        self.total = float(np.sum(data.energies / scales**2))
-
-    def count(self) -> RankEstimate:
-        """Return the first rank that leaves nothing above the edge of white noise."""
-        strengths, edge, rank = self.strengths, 0.0, 1
-        while rank < len(strengths):
-            rows, columns = np.sqrt(self.m - rank), np.sqrt(self.n - rank)
-            variance = max(self.total - strengths[:rank].sum(), 1e-11 * self.total) / (rows * columns) ** 2
-            width = (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
-            edge = variance * ((rows + columns) ** 2 + _TRACY_WIDOM_QUANTILE * width)
-            if strengths[rank] <= edge:
-                break
-            rank += 1
-        return RankEstimate(rank, np.sqrt(strengths), float(np.sqrt(edge)))
-
-    def leftover(self, rank: int) -> np.ndarray | None:
-        """Return a few signals made of what ``rank`` sources leave over, or None if that is only rounding."""
-        count = min(self.m - rank, _NOISE_SAMPLES)
-        if count < 1 or self.total - self.strengths[:rank].sum() < 1e-10 * self.total:
-            return None
-        # Random directions, since the principal ones pick out the strongest modes of the noise.
-        probes = np.random.default_rng(0).standard_normal((len(self.scales), count)) * (self.data.energies > 0)[:, None]
-        probes = np.linalg.qr(np.hstack([self.directions[:, :rank], probes]))[0][:, rank:]
-        signals = self.data.combine(probes.T / self.scales).astype(float)
-        return signals / np.abs(signals).max() if signals.any() else None
+        white = white_spectrum(plain := Spectrum(data))
+        if white.rank <= rank:
+            return plain, white
+        rank += max((white.rank - rank) // 3, 1)

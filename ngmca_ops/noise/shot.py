@@ -76,6 +76,11 @@ def find_shot_noise(Y: np.ndarray, rank: int) -> ShotNoise | None:
     if not (grows and is_rough):
         return None
 
+    if 0 < least - gain * darkest < gain**2 / _ALIKE:
+        # An offset below a fraction of a count is the error of the fit. Keeping it would mute the darkest samples.
+        darkest = max(darkest, gain / len(sample))
+        least = gain * darkest
+
     rows = np.ones(len(Y))
     rows[live] = _balance(least + gain * np.maximum(fit - darkest, 0))[0]
     shares = live / rows / live.sum()

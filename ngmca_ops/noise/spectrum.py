@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.base import ArrayData, Data
 from ..data.subspace import COVARIANCE_LIMIT, principal_directions
+from ..support.memory import require_memory
 from .estimate import relative_noise
 from .shot import find_shot_noise
 from .whitening import is_white, whitened
@@ -78,7 +79,9 @@ def white_spectrum(plain: Spectrum) -> Spectrum:
     """
     if not isinstance(plain.data, ArrayData):
         return _with_equal_rows(plain)
-    spectrum = _with_equal_rows(_without_shot_noise(plain, plain.data.Y))
+    evened = _without_shot_noise(plain, plain.data.Y)
+    # The law of shot noise is least sure for the darkest measurements, whose levels then need the last word.
+    spectrum = _with_equal_rows(evened, UNEQUAL if evened is plain else 1.0)
     for _ in range(_MOST_ROUNDS - 1):
         if (leftover := spectrum.leftover()) is None or is_white(leftover):
             break
@@ -87,21 +90,28 @@ def white_spectrum(plain: Spectrum) -> Spectrum:
     return spectrum
 
 
-def _without_shot_noise(spectrum: Spectrum, Y: np.ndarray) -> Spectrum:
-    for _ in range(_MOST_ROUNDS):
-        guess = spectrum.guess
-        if (shot := find_shot_noise(Y, guess)) is None:
-            break
-        spectrum = Spectrum(ArrayData(shot.evened(Y)))
-        if spectrum.guess == guess:
-            break
+def _without_shot_noise(plain: Spectrum, Y: np.ndarray) -> Spectrum:
+    """Even out shot noise. A fit of too high a rank takes it up and hides it, so lower ranks are tried in turn."""
+    spectrum, guess, tried = plain, plain.guess, set()
+    while guess and guess not in tried:
+        tried.add(guess)
+        if (shot := find_shot_noise(Y, guess)) is not None:
+            require_memory(Y.nbytes, f"evening out the noise of Y, of shape {Y.shape},")
+            evened = Spectrum(ArrayData(shot.evened(Y)))
+            # At too low a rank, the sources left over may look like shot noise, but then the count does not fall.
+            if guess == spectrum.guess or evened.rank < spectrum.rank:
+                spectrum = evened
+        if spectrum is not plain and spectrum.rank <= spectrum.guess and len(tried) < _MOST_ROUNDS:
+            guess = spectrum.rank
+        else:
+            guess = min(tried) // 2
     return spectrum
 
 
-def _with_equal_rows(spectrum: Spectrum) -> Spectrum:
+def _with_equal_rows(spectrum: Spectrum, clearly: float = UNEQUAL) -> Spectrum:
     data, guess = spectrum.data, spectrum.guess
     for _ in range(3):
-        scales = relative_noise(data, guess, clearly=UNEQUAL)
+        scales = relative_noise(data, guess, clearly=clearly)
         spectrum = spectrum if np.array_equal(scales, spectrum.scales) else Spectrum(data, scales)
         guess, previous = spectrum.rank, guess
         if guess == previous:

@@ -22,6 +22,7 @@ _GENEROUS_RANK = 16
 _DESCENT = 4.0
 _MOST_ROUNDS = 20
 _BRIGHTEST = 64
+_NEARLY_ALL = 0.9
 _BATCH_ENTRIES = 2**16
 
 
@@ -86,9 +87,9 @@ def find_spikes(Y: np.ndarray, rank: int | None = None) -> Spikes | None:
         around = np.clip(suspects[:, None] + np.arange(-WIDEST, WIDEST + 1), 0, table.shape[1] - 1)
         columns = np.union1d(columns, around)
         sample = np.ascontiguousarray(table[:, columns], float)
-        found = _peel(sample, count, threshold)[0]
+        found, predictor = _peel(sample, count, threshold)
     if rank and found.rows.size:
-        found = _beyond_the_rank(found, sample, rank, threshold)
+        found = _beyond_the_rank(found, sample, rank, threshold, float(predictor.errors.max()))
     if not found.rows.size:
         return None
 
@@ -104,26 +105,36 @@ def _peel(table: np.ndarray, count: int, threshold: float) -> tuple[_Found, Pred
 
     The outliers are taken out from the highest down, and each round judges all of them afresh.
     """
-    repaired, lowest, seen = table, np.inf, set()
+    repaired, weights, lowest, change = table, None, np.inf, np.inf
     # Bernstein's inequality adds this to the level of counts, whose tail is heavier than a Gaussian's.
     margin = _one_count(table) * threshold / 6
     for _ in range(_MOST_ROUNDS):
-        predictor = Predictor(repaired, count, margin)
+        predictor = Predictor(repaired, count, margin, weights)
         if not (found := _outliers(table, predictor, threshold)).rows.size:
             return found, predictor
-        heights, places = np.abs(found.excess), (found.rows.tobytes(), found.columns.tobytes())
+        heights, before = np.abs(found.excess), change
+        change = squared_norm(found.removed_from(table), repaired)
         # A change with less energy than one direction of the noise does not move the predictor.
-        if squared_norm(found.removed_from(table), repaired) < predictor.noise / _DESCENT:
+        if change < predictor.noise / _DESCENT or (heights.min() >= lowest and before <= change < _DESCENT * before):
             break
         if heights.min() < lowest:
             lowest = heights[heights < lowest].max() / _DESCENT
-        elif places in seen:
-            break
-        else:
-            seen.add(places)
-        if not (repaired := found.where(heights >= lowest).removed_from(table)).any():
+        previous, repaired = repaired, _next_repair(found.where(heights >= lowest), table, repaired)
+        if not repaired.any():
             return _NOTHING, predictor
+        # A repair that is still far off would pull the next prediction of its own entry towards itself.
+        is_moving = np.any(np.abs(repaired - previous) > _DESCENT * threshold * predictor.errors[:, None], axis=0)
+        weights = np.where(is_moving, 1 / _DESCENT**2, 1.0)
     return _isolated(found, table, predictor, threshold), predictor
+
+
+def _next_repair(found: _Found, table: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Return the table without ``found``. An entry bends its own first prediction, so that keeps to its neighbours."""
+    repaired = found.removed_from(table)
+    i, j, _ = found.where((previous == table)[found.rows, found.columns])
+    sides = [repaired[i, np.clip(j + step, 0, table.shape[1] - 1)] for step in (-WIDEST // 2, WIDEST // 2)]
+    repaired[i, j] = np.clip(repaired[i, j], np.minimum(*sides), np.maximum(*sides))
+    return repaired
 
 
 def _outliers(table: np.ndarray, predictor: Predictor, threshold: float) -> _Found:
@@ -151,9 +162,10 @@ def _isolated(found: _Found, table: np.ndarray, predictor: Predictor, threshold:
     # Where the surroundings exceed the noise too, they may be the flanks of a peak, and more is asked.
     doubt = np.clip(around / np.maximum(predictor.errors[i], shot), 1, threshold)
     # A row with wide outliers holds something that the others do not, and its lower peaks may be narrow.
-    is_wide, bars = heights <= threshold * around * doubt, np.zeros(len(table))
+    is_narrow, bars = heights > threshold * around * doubt, np.zeros(len(table))
+    is_wide = ~is_narrow & (doubt > threshold / 2)
     np.maximum.at(bars, i[is_wide], heights[is_wide])
-    kept = heights > np.maximum(bars[i], threshold * shot)
+    kept = is_narrow & (heights > np.maximum(bars[i], threshold * shot))
     return found.where(kept & ~_predict_each_other(found, predictor))
 
 
@@ -191,17 +203,28 @@ def _one_count(table: np.ndarray) -> float:
     return 0.0 if sizes.all() else float(np.quantile(sizes[sizes > 0], np.mean(sizes == 0) / 2))
 
 
-def _beyond_the_rank(found: _Found, table: np.ndarray, rank: int, threshold: float) -> _Found:
-    """Leave alone the spikes that are better read as sources, because without them Y has fewer than ``rank``."""
+def _beyond_the_rank(found: _Found, table: np.ndarray, rank: int, threshold: float, noise: float) -> _Found:
+    """Leave alone the spikes that are better read as sources, as when without them Y has fewer than ``rank``."""
     repaired = found.removed_from(table)
-    if not repaired.any():
-        return _NOTHING
-    dwarfs_the_rest = np.abs(found.excess) > threshold * np.abs(repaired).max()
-    if rank >= len(table) or dwarfs_the_rest.all():  # any table of so few rows has this rank
+    # Whatever the rank, no source rises threshold times above every other peak.
+    heights = np.abs(found.excess)
+    steps = np.sort(np.r_[heights, highest := np.abs(repaired).max()])
+    # With no row to spare, the sources themselves may have passed for outliers, and left only noise.
+    lowest = max(highest, threshold * noise) if rank >= len(table) else highest
+    below_gaps = steps[:-1][(steps[1:] > threshold * steps[:-1]) & (steps[:-1] >= lowest)]
+    dwarfs_the_rest = heights > below_gaps.min(initial=np.inf)
+    if rank >= len(table) or dwarfs_the_rest.all() or not highest:  # any table of so few rows has this rank
         return found.where(dwarfs_the_rest)
-    spare = rank - white_spectrum(Spectrum(ArrayData(repaired))).rank
+    spectrum = Spectrum(ArrayData(repaired))
+    # A source that lies in one row alone has no other rows to vouch for its peaks.
+    leverages = np.sum(spectrum.directions[:, : min(rank, spectrum.rank)] ** 2, axis=1)
+    has_own_source = leverages > max(_NEARLY_ALL, 2 * leverages.mean())
+    kept = dwarfs_the_rest | ~has_own_source[found.rows]
+    # What is left of a source without its peaks may still just clear the noise.
+    white = white_spectrum(spectrum)
+    spare = rank - int(np.count_nonzero(white.strengths[: white.rank] > 2 * white.edge))
     for lines in (found.rows, found.columns) if spare > 0 else ():
-        in_fullest = np.isin(lines, np.argsort(-np.bincount(lines))[:spare])
-        if in_fullest.mean() > 0.5:
-            return found.where(~in_fullest | dwarfs_the_rest)
-    return found
+        in_fullest = np.isin(lines, np.argsort(-np.bincount(lines[~dwarfs_the_rest]))[:spare])
+        if in_fullest[~dwarfs_the_rest].mean() > 0.5:
+            return found.where(kept & (~in_fullest | dwarfs_the_rest))
+    return found.where(kept)
