@@ -7,10 +7,12 @@ from numbers import Integral
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from .api.inversion import invert
 from .api.separation import separate
+from .priors.base import PriorLike
 from .support.extras import missing_extra
 
 try:
@@ -60,8 +62,8 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self,
         n_components: int | Literal["auto"] = "auto",
         *,
-        prior: Any = None,
-        mixing_prior: Any = None,
+        prior: PriorLike | str | None = None,
+        mixing_prior: PriorLike | None = None,
         image_shape: tuple[int, int] | None = None,
         random_state: int | np.random.Generator | np.random.RandomState | None = 0,
     ) -> None:
@@ -71,7 +73,7 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.image_shape = image_shape
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Find the sources of ``X``, of shape ``(n_samples, n_features)``. ``y`` is ignored."""
         count = self.n_components
         if count != "auto" and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
@@ -89,11 +91,11 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.n_components_, self.n_iter_ = result.rank, len(result.history)
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         r"""Return :math:`\arg\min_A \tfrac12 \|X - A S\|^2 + h(A^T)`, of shape ``(n_samples, n_components)``."""
         return self._mixing(self._checked(X))
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """Return ``A S``, of shape ``(n_samples, n_features)``, for the A that :meth:`transform` gave."""
         check_is_fitted(self, "components_")
         A = check_array(X, dtype=_FLOATS)
@@ -101,7 +103,7 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             raise ValueError(f"X has {A.shape[1]} columns, but there are {self.n_components_} components")
         return A @ self.components_
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: object = None) -> float:
         """Return minus the mean squared error with which the sources rebuild ``X``. ``y`` is ignored.
 
         More components nearly always score higher, even on new rows: it compares priors better than ranks.
@@ -116,7 +118,7 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             raise ValueError(f"image_shape must be (h, w) with h * w = {X.shape[1]} features, not {shape!r}")
         return X.reshape(len(X), *shape)
 
-    def _checked(self, X: Any) -> np.ndarray:
+    def _checked(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self, "components_")
         return validate_data(self, X, dtype=_FLOATS, reset=False)
 

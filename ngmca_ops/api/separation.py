@@ -6,14 +6,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import baselines
 from ..checks import arguments, outcome
-from ..checks.observations import check_observations, scan
+from ..checks.arguments import StartLike
+from ..checks.observations import DataLike, check_observations, scan
 from ..driver import Block, Model, Phase
 from ..driver.loop import run
+from ..losses import Loss
 from ..noise.rank import RankEstimate, count_sources
 from ..priors import NonNegative, Prior, as_prior
+from ..priors.base import PriorLike
 from ..recipes.default import default_recipe
 from ..recipes.factors import factors_for
 from ..recipes.preparation import prepare
@@ -28,22 +32,23 @@ _MIXING_KEPT = "kept from the start"
 
 
 def separate(
-    Y: Any,
+    Y: DataLike,
     rank: SupportsIndex | Literal["auto"],
-    prior: Any = None,
+    prior: PriorLike | str | None = None,
     *,
-    mixing_prior: Any = None,
+    mixing_prior: PriorLike | None = None,
     seed: int | np.random.Generator | None = 0,
-    noise: Any = None,
-    weights: Any = None,
-    missing: Any = False,
-    start: Any = None,
+    loss: Loss | None = None,
+    noise: ArrayLike | Literal["residual"] | None = None,
+    weights: ArrayLike | None = None,
+    missing: ArrayLike = False,
+    start: StartLike | None = None,
     schedule: Phase | Sequence[Phase] | None = None,
     solver: Solver[Any] | None = None,
     mixing_solver: Solver[Any] | None = None,
     blocks: Sequence[Block] = (),
     paper: bool = False,
-    callback: Callable[[Model], Any] | None = None,
+    callback: Callable[[Model], object] | None = None,
     progress: bool | None = None,
 ) -> Fit:
     r"""Separate the mixtures ``Y`` into ``rank`` sources.
@@ -66,14 +71,16 @@ def separate(
         :math:`h`, by default :class:`NonNegative`. It sees ``A.T``, so that a row is a component, as in S.
     seed
         Seeds random starts and the restart of dead sources. None draws a fresh one.
+    loss
+        The price of an error, in place of its square: :class:`Poisson` for counts, :class:`Huber` for data with
+        outliers, or your own :class:`Loss`. The start and the automatic thresholds follow it.
     noise
         The standard deviation of the noise: a number, or one for each measurement. By default it is estimated once,
         before the fit. ``"residual"`` estimates it at each iteration, as the paper does.
     weights
         Weights on the squared errors, such as inverse variances, that broadcast to Y. Zero or False skips an entry.
-        Only their ratios count. If the prior has no automatic threshold, the weighted cost is minimised exactly. If it
-        has, graded weights enter through a weighted low-rank fit of Y, and the thresholds follow a smoothed profile of
-        the noise along the samples.
+        Only their ratios count. They enter every update exactly. Automatic thresholds take the variance of an entry
+        to be in inverse proportion to its weight.
     missing
         True skips the entries that are NaN or masked. A boolean array marks the entries to skip. A measurement
         that is wholly missing gets zeros in A.
@@ -85,10 +92,10 @@ def separate(
     solver, mixing_solver
         The solvers for S and for A. By default :func:`choose_solver` picks them.
     blocks
-        Further blocks, such as an :class:`AdditiveBlock`, updated after S and A.
+        Further blocks, such as an :class:`AdditiveBlock` or a :class:`LineShape`, updated after S and A.
     paper
-        Run a named variant exactly as the paper does: a random start, 300 iterations, a linear decrease of the
-        thresholds, and its solvers.
+        Run a named variant by the paper's recipe: a random start, 300 iterations, a linear decrease of the
+        thresholds, and its solvers. The page on the mathematics lists the few differences that remain.
     callback
         Called with the :class:`Model` after each iteration. Returning True stops the fit.
     progress
@@ -103,13 +110,13 @@ def separate(
     """
     if isinstance(prior, str) and prior in baselines.BY_NAME:
         arguments.refuse_options(prior, mixing_prior=mixing_prior, solver=solver, mixing_solver=mixing_solver)
-        arguments.refuse_options(prior, noise=noise, schedule=schedule, blocks=blocks, paper=paper)
+        arguments.refuse_options(prior, loss=loss, noise=noise, schedule=schedule, blocks=blocks, paper=paper)
         return baselines.BY_NAME[prior](
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
     whole = bool(blocks) or paper or arguments.follows_residual(noise)
-    observed = check_observations(Y, weights, missing, whole)
+    observed, loss = arguments.check_loss(loss, Y, weights, missing, whole)
     recipe = _recipe_for(prior, observed.data.shape[1:], paper)
     source_prior = recipe.prior if recipe else None
     mixing_prior = as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(observed.data.shape[:1])
@@ -126,7 +133,7 @@ def separate(
     if observed.is_zero():
         return outcome.fit_of_nothing(observed, sources, like=Y)
 
-    model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior)
+    model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
     if arguments.is_auto(rank):
         model.choices["rank"] = f"{sources} singular values stand above the noise"
     place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
@@ -142,7 +149,7 @@ def separate(
     return outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=start)
 
 
-def estimate_rank(Y: Any, *, weights: Any = None, missing: Any = False) -> RankEstimate:
+def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: ArrayLike = False) -> RankEstimate:
     r"""Count the sources in ``Y``: the singular values above the edge :math:`\sigma (\sqrt m + \sqrt n)` of the noise.
 
     The result prints its evidence and serves as an integer. Noise may differ between measurements. If it is correlated
@@ -155,7 +162,7 @@ def estimate_rank(Y: Any, *, weights: Any = None, missing: Any = False) -> RankE
     return count_sources(observed.data, observed.weights)
 
 
-def _recipe_for(prior: Any, shape: tuple[int, ...], paper: bool) -> Recipe | None:
+def _recipe_for(prior: PriorLike | str | None, shape: tuple[int, ...], paper: bool) -> Recipe | None:
     """Return the recipe, or None for the default, which is made once the start is known."""
     if isinstance(prior, str):
         return named_recipe(prior, shape, paper)
@@ -164,7 +171,9 @@ def _recipe_for(prior: Any, shape: tuple[int, ...], paper: bool) -> Recipe | Non
     return None if prior is None else Recipe(as_prior(prior)._on_shape(shape), quick_schedule())
 
 
-def _default_for(model: Model, start: Any, mixing_prior: Prior, schedule: Sequence[Phase] | None) -> Recipe:
+def _default_for(
+    model: Model, start: StartLike | None, mixing_prior: Prior, schedule: Sequence[Phase] | None
+) -> Recipe:
     """Return the default recipe. It holds an A that the start, or the fit being continued, vouches for."""
     settled = model.settled or (isinstance(start, Fit) and start.settings.get("mixing") == _MIXING_KEPT)
     hold_mixing = settled and type(mixing_prior) is NonNegative and schedule is None

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, TypedDict, Unpack
+from typing import Literal, SupportsIndex, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks import arguments, outcome
-from ..checks.observations import check_observations
+from ..checks.arguments import StartLike
+from ..checks.observations import DataLike, check_observations
 from ..driver import Model, Phase
 from ..driver.blocks import PriorBlock
 from ..driver.loop import run
@@ -28,11 +30,11 @@ class Options(TypedDict, total=False):
 
     iterations: int
     tol: float
-    start: Any
+    start: StartLike | None
     seed: int | np.random.Generator | None
-    weights: Any
-    missing: Any
-    callback: Callable[[Model], Any] | None
+    weights: ArrayLike | None
+    missing: ArrayLike
+    callback: Callable[[Model], object] | None
     progress: bool | None
 
 
@@ -53,14 +55,23 @@ class Rule(PriorBlock):
 
     def update(self, model: Model) -> None:
         side = {"S": SourceSide, "A": MixingSide}[self.name](model)
-        model.values[self.name] = self.improved(model.values[self.name], side.even)
+        # The weights of whole measurements do not change the best non-negative A.
+        term = side.even if model.entrywise is None else side.term()
+        model.values[self.name] = self.improved(model.values[self.name], term)
 
     def settings(self) -> dict[str, str]:
         """Return the parameters of the rule, in words."""
         return {}
 
 
-def alternate(method: str, Y: Any, rank: Any, sources: Rule, mixing: Rule, **given: Unpack[Options]) -> Fit:
+def alternate(
+    method: str,
+    Y: DataLike,
+    rank: SupportsIndex | Literal["auto"],
+    sources: Rule,
+    mixing: Rule,
+    **given: Unpack[Options],
+) -> Fit:
     """Check the input, then apply the rules for S and for A in turn."""
     if unknown := sorted(given.keys() - _DEFAULTS.keys()):
         raise TypeError(f"{method} has no option {unknown[0]!r}; every baseline takes {', '.join(_DEFAULTS)}")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, SupportsIndex, Unpack
+from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from .._kernels.dense import mix
+from ..checks.observations import DataLike
 from ..driver import Model
 from ..losses import LeastSquares
 from ..results.fit import Fit
@@ -27,7 +27,7 @@ class Multiplicative(Rule):
 
     def ratio(self, X: np.ndarray, term: LeastSquares) -> tuple[np.ndarray, np.ndarray]:
         """Return the numerator and the denominator. The gradient is the second less the first."""
-        return term.correlation, mix(term.gram, X)
+        return term.correlation, term.product(X)
 
     def improved(self, X: np.ndarray, term: LeastSquares) -> np.ndarray:
         numerator, denominator = self.ratio(X, term)
@@ -35,7 +35,7 @@ class Multiplicative(Rule):
         return np.maximum(X, _FLOOR * max(X.max(), 0))
 
 
-def multiplicative(Y: Any, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
+def multiplicative(Y: DataLike, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
     r"""Factorise ``Y`` by the multiplicative updates of Lee and Seung (2001).
 
     .. math:: S \leftarrow S \odot [A^T Y]_+ \oslash (A^T A S), \qquad A \leftarrow A \odot [Y S^T]_+ \oslash (A S S^T)

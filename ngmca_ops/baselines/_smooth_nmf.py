@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, SupportsIndex, Unpack
+from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
+from ..checks.observations import DataLike
 from ..driver import Model
 from ..losses import LeastSquares
 from ..results.fit import Fit
@@ -47,7 +48,7 @@ class _SmoothMultiplicative(Multiplicative):
 
 
 def smooth_nmf(
-    Y: Any,
+    Y: DataLike,
     rank: SupportsIndex | Literal["auto"],
     *,
     weight: float | None = None,

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, SupportsIndex, Unpack
+from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
+from ..checks.observations import DataLike
 from ..driver import Model
 from ..driver.sides import source_term
 from ..losses import LeastSquares
+from ..priors import L1, NonNegative
 from ..results.fit import Fit
 from ..solvers import CoordinateDescent, Problem, State
 from ._alternation import Options, Rule, alternate
@@ -38,8 +40,8 @@ class _SparseSweeps(_Sweeps):
         self.move, self.direction, self.reached = _LARGEST_MOVE, 0, sparsity_of(model.S)
 
     def improved(self, X: np.ndarray, term: LeastSquares) -> np.ndarray:
-        # Where X >= 0 the l1 norm is linear, so it only shifts the correlation.
-        X = super().improved(X, LeastSquares(term.gram, term.correlation - self.weight))
+        self.prior = NonNegative() + L1(self.weight)
+        X = super().improved(X, term)
         self.reached = sparsity_of(X)
         direction = int(np.sign(self.target - self.reached))
         # Moves of a fixed size would circle the target for ever.
@@ -53,7 +55,7 @@ class _SparseSweeps(_Sweeps):
 
 
 def sparse_hals(
-    Y: Any, rank: SupportsIndex | Literal["auto"], *, sparsity: float = 0.5, **options: Unpack[Options]
+    Y: DataLike, rank: SupportsIndex | Literal["auto"], *, sparsity: float = 0.5, **options: Unpack[Options]
 ) -> Fit:
     r"""Factorise ``Y`` by accelerated sparse HALS (Gillis and Glineur, 2012; Gillis, 2012).
 

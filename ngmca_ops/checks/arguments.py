@@ -3,25 +3,48 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..data.base import Data
-from ..driver import Block, Phase
+from ..data.base import ArrayData, Data
+from ..driver import Block, Model, Phase
 from ..driver.noise_tracker import NoiseTracker
 from ..driver.schedule import as_schedule
-from ..driver.weights import Weighting
+from ..losses import Loss, as_loss
 from ..noise.rank import count_sources
 from ..priors import Prior
 from ..results.fit import Fit
 from ..solvers import Solver
 from ..starts.first_factors import GivenStart
 from ..support.arrays import as_real_array, check_array
+from ..support.memory import require_memory
 from ..support.warnings import warn
 from .footprint import require_room
-from .observations import Observations, scan
+from .observations import Observations, check_observations, scan
+
+#: A function of the model (a Start is one), a matrix A, a pair (A, S), or a fit to continue.
+StartLike: TypeAlias = Callable[[Model], ArrayLike] | ArrayLike | tuple[ArrayLike, ArrayLike] | Fit
+
+
+def check_loss(
+    loss: Loss | None, Y: object, weights: ArrayLike | None, missing: ArrayLike, whole: bool
+) -> tuple[Observations, Loss | None]:
+    """Return the checked data, with the weights of the loss among theirs, and the bare loss or None for the usual."""
+    loss = as_loss(loss)
+    if loss.weights is not None:
+        if weights is not None:
+            raise ValueError("the loss has weights of its own: give them there or as weights=, not in both places")
+        weights, loss = loss.weights, loss.weighted(None)
+    observed = check_observations(Y, weights, missing, whole or not loss.is_least_squares)
+    if loss.is_least_squares:
+        return observed, None
+    assert isinstance(observed.data, ArrayData)
+    require_memory(16 * 8 * observed.data.Y.size, f"a fit by {loss!r} to Y of shape {observed.data.shape}")
+    loss.check_data(observed.data.Y)
+    return observed, loss
 
 
 def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: Sequence[Block] = ()) -> int:
@@ -72,7 +95,7 @@ def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> t
     blocks = list(blocks) if isinstance(blocks, Sequence) else [blocks]
     if follows_residual(noise):
         noise, blocks = None, [*blocks, NoiseTracker()]
-    names = ["A", "S", Weighting.name]
+    names = ["A", "S"]
     for block in blocks:
         if not isinstance(block, Block):
             raise TypeError(f"blocks must hold Block objects, such as AdditiveBlock, not {type(block).__name__}")

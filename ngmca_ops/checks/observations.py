@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,25 @@ from .footprint import require_room
 #: Squares of the data are summed in the working type, so its magnitude must stay well inside the type's range.
 _SAFE_MAGNITUDES = {np.dtype(np.float32): (1e-10, 1e12), np.dtype(np.float64): (1e-100, 1e100)}
 NEED_ALL_OF_Y = "weights, missing entries, losses, blocks, noise='residual' and paper=True"
+
+
+class StoredArray(Protocol):
+    """An array that is read in slices, such as those of Dask, Zarr and HDF5, or a sparse matrix."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class ReadData(Protocol):
+    """What ``read`` returns."""
+
+    @property
+    def Y(self) -> np.ndarray: ...
+
+
+DataLike: TypeAlias = ArrayLike | StoredArray | ReadData
 
 
 @dataclass(frozen=True)

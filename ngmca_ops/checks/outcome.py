@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.dense import mix
 from ..data.chunked import ChunkedData
 from ..driver import History, Model, Phase
 from ..driver.restart import dead_sources
-from ..driver.weights import Weighting
+from ..driver.weights import LossMisfit
 from ..results.constraints import Constraints
 from ..results.fit import Fit
 from ..results.wording import percent
@@ -32,7 +33,7 @@ def fit_of(
         history,
         reason,
         None if coefficients is None else coefficients.astype(dtype, copy=False),
-        {name: x.astype(dtype, copy=False) for name, x in model.extras.items() if name != Weighting.name},
+        {name: x.astype(dtype, copy=False) for name, x in (model.extras | model.reports).items()},
         {"explained variance": percent(_explained_variance(model)), **settings},
         *_annotations(like, start),
         constraints=_constraints(model),
@@ -60,6 +61,7 @@ def describe(model: Model, prior: Any, schedule: Sequence[Phase], seed: Any) -> 
         **({"variant": prior} if isinstance(prior, str) else {}),
         "prior": model.blocks["S"].prior.formula("s"),
         "mixing prior": model.blocks["A"].prior.formula("a"),
+        **({"loss": repr(model.entrywise.loss)} if isinstance(model.entrywise, LossMisfit) else {}),
         **model.choices,
         "solver": repr(model.blocks["S"].solver),
         "schedule": ", ".join(str(phase) for phase in schedule if phase.iterations),
@@ -87,6 +89,13 @@ def warn_about(model: Model, reason: str) -> None:
     warn_if_interrupted(reason, model.iteration)
     if reason in ("interrupted", "callback"):
         return
+    if isinstance(misfit := model.entrywise, LossMisfit) and np.isfinite(lower := misfit.loss.lower):
+        prediction = model.prediction()
+        if (lowest := prediction[misfit.relative > 0].min()) < lower - 1e-6 * np.abs(prediction).max():
+            warn(
+                f"{misfit.loss!r} needs predictions of at least {lower:g}, but they go down to {lowest:.3g}, so the "
+                "fit does not minimise it. Include NonNegative() in both priors, and in those of further blocks"
+            )
     if (unexplained := _share_unexplained(model)) > _MOST_UNEXPLAINED:
         warn(
             f"the fit misses {unexplained:.0%} of what {model.rank} unconstrained components explain, so the priors do "
@@ -105,6 +114,11 @@ def _share_unexplained(model: Model) -> float:
     noise = np.minimum(reachable, np.mean(precision * model.noise.sigma**2) * (np.sqrt(m) + np.sqrt(n)) ** 2)
     if not (reachable > noise).any():
         return 0.0
+    if (expansion := model.expansion()) is not None:
+        # What fills the holes is a guess, so the two fits are compared only as far as the entries count.
+        best = mix(subspace.basis[:, : model.rank], subspace.coordinates[: model.rank])
+        missed, total = (np.sum(expansion.information * x**2) for x in (best - mix(model.A, model.S), best))
+        return min(float((missed / total * reachable.sum() - noise.sum()) / np.sum(reachable - noise)), 1.0)
     # Measured on the data that the subspace came from, since further blocks change the model's as they go.
     explained = precision @ subspace.energies - 2 * model.misfit()
     return min(float(1 - explained / np.sum(reachable - noise)), 1.0)

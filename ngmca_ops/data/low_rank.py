@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .base import ArrayData
 from .subspace import principal_directions
 
 _MOST_ROUNDS = 15
+#: A reweighted fit reaches its rank in at most this many stages, with this many renewals of the weights in each.
+_STAGES, _SWEEPS = 6, 3
 _BATCH_ENTRIES = 2**21
 
 
@@ -57,6 +61,32 @@ def low_rank_fit(Y: np.ndarray, weights: np.ndarray, rank: int) -> np.ndarray:
         left, right = _balanced(left, right)
     # Exact zeros where nothing is seen, since rounding errors would pass for very quiet measurements.
     return size * left @ right * np.outer(w.any(axis=1), w.any(axis=0))
+
+
+def reweighted_fit(
+    Y: np.ndarray, seen: np.ndarray, rank: int, weigh: Callable[[np.ndarray, int], np.ndarray]
+) -> np.ndarray:
+    """Return the fit of rank ``rank`` under the weights ``weigh(fit, its rank)``, which are renewed as it improves.
+
+    It begins at the median measurement, and gains directions a few at a time, each from the weighted residual. An
+    outlier has therefore lost its weight before it could claim a direction for itself.
+    """
+    table, rank = Y.reshape(len(Y), -1), min(rank, len(Y), Y[0].size)
+    median = np.ma.median(np.ma.masked_array(table, ~seen.reshape(table.shape)), axis=0).filled(0)
+    fit, left = np.broadcast_to(median, table.shape), np.ones((len(Y), 1)) / np.sqrt(len(Y))
+    for count in np.linspace(1, rank, min(rank, _STAGES)).round().astype(int):
+        for sweep in range(_SWEEPS if count < rank else 3 * _SWEEPS):
+            w = weigh(fit.reshape(Y.shape), left.shape[1]).reshape(table.shape)
+            if sweep == 0 and count > left.shape[1]:
+                pull = w * (table - fit) / np.sqrt(np.maximum(w.mean(axis=0), 1e-300))
+                pull -= left @ (left.T @ pull)
+                new = principal_directions(ArrayData(pull), count - left.shape[1], np.ones(len(Y)))[1]
+                left = np.hstack([left, new])
+            right = _weighted_solve(left, w, w * table, 1e-9 * w.mean() * np.eye(count))
+            ridge = 1e-9 * w.mean() * np.vdot(right, right) or 1.0
+            left = _weighted_solve(right.T, w.T, (w * table).T, 1e-3 * ridge * np.eye(count)).T
+            fit, left = left @ right, np.linalg.qr(left)[0]
+    return fit.reshape(Y.shape)
 
 
 def _balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

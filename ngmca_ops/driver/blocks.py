@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
 from .._kernels.dense import scale_rows
 from ..priors import Prior, as_prior
+from ..priors.base import PriorLike
 from ..solvers import DivergenceError
-from .calibration import AdditiveCalibration, ThresholdRecord
+from .calibration import AdditiveCalibration, ThresholdRecord, has_automatic_thresholds
 from .model import Model
 
 
@@ -38,13 +38,16 @@ class Block(ABC):
 class PriorBlock(Block):
     """A block with a prior, whose automatic thresholds follow the schedule."""
 
-    def __init__(self, name: str, prior: Any) -> None:
+    def __init__(self, name: str, prior: PriorLike) -> None:
         self.name, self.prior = name, as_prior(prior)
 
     def begin(self, model: Model) -> None:
         self.record = ThresholdRecord()
         #: The prior with numbers for its thresholds. A fixed phase keeps the first one.
         self.calibrated: Prior | None = None
+
+    def replace_prior(self, prior: Prior) -> None:
+        self.prior, self.calibrated = prior, None
 
 
 class AdditiveBlock(PriorBlock):
@@ -56,21 +59,38 @@ class AdditiveBlock(PriorBlock):
     """
 
     def update(self, model: Model) -> None:
-        residual = model.residual(without=self.name)
+        value = model.extras.get(self.name, np.zeros(model.data.shape, model.data.dtype))
+        residual, gains = self._evidence(model, value)
         if self.calibrated is None or not model.phase.fixed:
-            value = model.extras.get(self.name, np.zeros_like(residual))
-            calibration = AdditiveCalibration(model, value, self.record, residual)
+            calibration = AdditiveCalibration(model, value, self.record, residual, gains)
             self.calibrated = self.prior._on_shape(residual.shape[1:]).calibrated(calibration)
         value = self.calibrated.prox(residual, 1.0)
         if np.shape(value) != residual.shape or not np.isfinite(value).all():
             raise DivergenceError(f"the prior {self.prior} of block {self.name!r} returned NaN or the wrong shape")
         model.set_extra(self.name, value)
 
+    @property
+    def _by_entry(self) -> bool:
+        return has_automatic_thresholds(self.prior) and all(g._entrywise and W is None for g, W in self.prior._leaves())
+
+    def _evidence(self, model: Model, value: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the residual to take the prox of, and the noise of its entries over that of their measurement."""
+        if (misfit := model.entrywise) is None:
+            return model.residual(without=self.name), None
+        gains = misfit.entry_noise(np.ones(len(value)))
+        if self._by_entry:
+            # Each entry is a problem of its own, with a threshold from its own noise, and its weight cancels.
+            seen = misfit.relative > 0
+            return value + seen * (misfit.Y - model.prediction()), gains / np.median(gains[seen])
+        return model.residual(without=self.name), gains * misfit.relative
+
     def penalty(self, model: Model) -> float:
         if self.calibrated is None:
             return 0.0
         # The update treats all measurements alike, so each one's share of a norm counts by its precision.
         part = model.extras[self.name]
+        if model.entrywise is not None and self._by_entry:
+            part = part * model.entrywise.relative
         value = self.calibrated.value(part)
         if np.ptp(model.precision) > 0 and np.isclose(self.calibrated.value(2 * part), 2 * value, atol=0):
             return self.calibrated.value(scale_rows(part, model.precision))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from abc import abstractmethod
 
 import numpy as np
@@ -27,6 +26,7 @@ class BlockCalibration(Calibration):
     def __init__(self, model: Model, value: np.ndarray, record: ThresholdRecord) -> None:
         self.model, self.value, self.record = model, value, record
         self.signal_ndim = value.ndim - 1
+        self._iteration = model.iteration
         record.recycle()
 
     @abstractmethod
@@ -160,8 +160,8 @@ class FactorCalibration(BlockCalibration):
         side = self.side
         unmixing = side.even.inverse() if in_minimiser else np.eye(len(self.value))
         levels = self._spread(side.noise(self.transform, unmixing))
-        if profiles := [profile for profile in (side.along, side.noise_along) if profile is not None]:
-            levels = levels * self._local("noise", math.prod(profiles))
+        if side.noise_along is not None:
+            levels = levels * self._local("noise", side.noise_along)
         return levels / self._above_zero(self._local_weight()) if in_minimiser else levels
 
     def _local_weight(self) -> np.ndarray:
@@ -172,9 +172,12 @@ class FactorCalibration(BlockCalibration):
 class AdditiveCalibration(BlockCalibration):
     """For an additive block, whose data term is ``|residual - value|^2 / 2``."""
 
-    def __init__(self, model: Model, value: np.ndarray, record: ThresholdRecord, residual: np.ndarray) -> None:
+    def __init__(
+        self, model: Model, value: np.ndarray, record: ThresholdRecord, residual: np.ndarray, gains: np.ndarray | None
+    ) -> None:
+        """``gains`` is the noise of each entry of the residual over that of its measurement, or None for 1."""
         super().__init__(model, value, record)
-        self.residual = residual
+        self.residual, self.gains = residual, gains
 
     def curvature(self) -> np.ndarray:
         return np.full((), self._curvature_gain)
@@ -186,9 +189,12 @@ class AdditiveCalibration(BlockCalibration):
         return self.residual
 
     def _noise(self, in_minimiser: bool) -> np.ndarray:
-        noise = self.model.noise
-        levels = self._spread(noise.levels(self.transform))
-        return levels if noise.profile is None else levels * self._local("noise", noise.profile)
+        levels = self._spread(self.model.noise.levels(self.transform))
+        if self.gains is None:
+            return levels
+        if self.transform is None:
+            return levels * self.gains
+        return levels * self._local("noise", np.sqrt(np.mean(self.gains**2, axis=0)))
 
 
 def has_automatic_thresholds(prior: Prior) -> bool:

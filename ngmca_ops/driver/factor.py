@@ -9,14 +9,15 @@ import numpy as np
 from .._kernels.dense import mix
 from ..losses import LeastSquares
 from ..priors import NonNegative, NormBall, Prior
-from ..solvers import Problem, Solver, State, choose_solver
+from ..solvers import ADMM, CoordinateDescent, Problem, Solver, State, choose_solver
 from ..solvers.diagnosis import find_fault
 from .blocks import PriorBlock
 from .calibration import FactorCalibration
 from .model import Model
 from .sides import Filter, Side
 
-_CATCHING_UP = 20
+#: The factors on a solver's usual number of steps: at its first update, and when a fit seems to have converged.
+_CATCHING_UP, _THOROUGH = 20, 10
 
 
 class Factor(PriorBlock):
@@ -43,14 +44,18 @@ class Factor(PriorBlock):
         super().begin(model)
         self._solved: tuple[Problem, np.ndarray] | None = None
         is_anchor = self.name == model.anchor
-        if is_anchor and type(self.prior) is NonNegative and (along := self.side(model).along) is not None:
+        if is_anchor and type(self.prior) is NonNegative and (precision := self.side(model).precision) is not None:
             # Non-negativity does not mind a change of scale at each sample, and this one makes the weights even.
-            model.metric = self._metric = np.sqrt(along)
+            model.metric = self._metric = np.sqrt(precision)
         norm_bounded = is_anchor and (model.phase.fixed or model.phase.bounded) and bool(model.free_scale.all())
         if norm_bounded != self._norm_bounded:
             # One more term may need another solver.
             self.solver, self.state = self._given_solver, None
             self._norm_bounded = norm_bounded
+
+    def replace_prior(self, prior: Prior) -> None:
+        super().replace_prior(prior)
+        self.solver, self.state = self._given_solver, None
 
     def problem(self, model: Model) -> Problem:
         """Return this block's subproblem, with the thresholds of the moment."""
@@ -69,7 +74,8 @@ class Factor(PriorBlock):
     def update(self, model: Model) -> None:
         problem = self.problem(model)
         solver = self.solver = self.solver or choose_solver(problem).solver
-        iterations = solver.inner_iterations
+        effort = _slowness(solver, problem) * (_THOROUGH if model.thorough else 1)
+        iterations, tol = solver.inner_iterations * effort, solver.inner_tol if effort == 1 else 0.0
         if self.state is None:
             if fault := find_fault(problem):
                 raise ValueError(f"in the prior on {self.name}, {fault}")
@@ -77,7 +83,7 @@ class Factor(PriorBlock):
             if problem.dictionary is not None and problem.dictionary.cogram_scale is None:
                 # The first coefficients give only a blurred signal. Fitting the other factor to it would spoil that.
                 iterations *= _CATCHING_UP
-        self.state = solver.solve(problem, self.state, iterations=iterations, tol=solver.inner_tol, overwrite=True)
+        self.state = solver.solve(problem, self.state, iterations=iterations, tol=tol, overwrite=True)
         unknown, value = problem.feasible(self.state.x)
         model.values[self.name] = value if self._metric is None else value / self._metric
         if problem.dictionary is not None:
@@ -101,6 +107,14 @@ class Factor(PriorBlock):
     def _unknown(self, model: Model) -> np.ndarray:
         value = model.values[self.name]
         return value if self._metric is None else value * self._metric.astype(value.dtype)
+
+
+def _slowness(solver: Solver[Any], problem: Problem) -> int:
+    """Return the factor on the usual number of steps. A gradient step suits only the heaviest samples."""
+    if problem.data.uniform or isinstance(solver, ADMM | CoordinateDescent):
+        return 1
+    grading = problem.data.model.grading
+    return 1 if grading is None else min(round(np.sqrt(grading.max() / grading.min())), _THOROUGH)
 
 
 def _takes_weights(solver: Solver[Any], problem: Problem) -> bool:

@@ -18,7 +18,8 @@ class History:
     Attributes
     ----------
     misfit
-        :math:`\\tfrac12 \\|Y - A S\\|^2`, less any extras, with noisier measurements counting less.
+        :math:`\\tfrac12 \\|Y - A S\\|^2`, less any extras, with its weights, and with noisier measurements counting
+        less. With a loss, it is the sum of that loss less its value for a perfect fit.
     change
         The largest relative change of a column of A, or of a source while A is held.
     thresholds

@@ -51,7 +51,7 @@ def run(
 
 def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callback: Callback | None, bar: Any) -> str:
     """Run the iterations of one phase, and return why they ended."""
-    model.phase = phase
+    model.phase, model.thorough = phase, False
     for block in model.blocks.values():
         block.begin(model)
     extrapolation = Extrapolation()
@@ -64,6 +64,8 @@ def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callb
             if block.name not in phase.hold:
                 block.update(model)
         misfit = _checked_misfit(model)
+        if model.entrywise is not None:
+            model.entrywise.follow(model.prediction())
         if not phase.fixed and model.anchor not in phase.hold:
             if "A" not in phase.hold:
                 restart_dead_sources(model)
@@ -73,10 +75,26 @@ def _run_phase(model: Model, index: int, phase: Phase, recorder: Recorder, callb
         bar.update()
         if callback is not None and _is_true(callback(model)):
             return "callback"
-        if phase.tol > 0 and step > 0 and change <= phase.tol:
+        if _has_converged(model, recorder, phase.tol > 0 and step > 0 and change <= phase.tol):
             bar.update(phase.iterations - step - 1)
             return "converged"
     return "iterations"
+
+
+def _has_converged(model: Model, recorder: Recorder, is_still: bool) -> bool:
+    """Whether to end a phase, given whether the factors have stopped moving.
+
+    Under uneven weights, steps that suit the heavy entries hardly move the rest, so stillness proves nothing. One
+    thorough iteration must then leave the misfit as it is, too.
+    """
+    if model.entrywise is None and not np.ptp(model.precision):
+        return is_still
+    was_thorough, model.thorough = model.thorough, is_still
+    if not (is_still and was_thorough):
+        return False
+    before, after = (row[0] for row in recorder.rows[-2:])
+    rounding = np.finfo(model.data.dtype).eps ** 2 * float(model.precision @ model.data.energies)
+    return abs(before - after) <= model.phase.tol * after + rounding
 
 
 def _is_true(answer: Any) -> bool:
@@ -85,9 +103,9 @@ def _is_true(answer: Any) -> bool:
 
 
 def _checked_misfit(model: Model) -> float:
-    misfit = model.misfit()
+    misfit = model.plain_misfit()
     if misfit <= 1e8 * float(model.precision @ model.data.energies) + np.sum(model.noise.sigma**2):
-        return misfit
+        return misfit if model.entrywise is None else model.misfit()
     suspects = "; ".join(
         f"{name} by {getattr(block, 'solver', None) or type(block).__name__} with {getattr(block, 'prior', 'no prior')}"
         for name, block in model.blocks.items()

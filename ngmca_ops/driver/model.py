@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.dense import inner_products, mix, row_norms, scale_rows
 from ..data.base import ArrayData, Data
 from ..data.subspace import Subspace
 from ..noise.levels import Noise
+from ..priors import Prior, as_prior
+from ..priors.base import PriorLike
 from .schedule import Phase
+from .weights import Expansion, WeightedMisfit, split_weights
 
 
 @dataclass(repr=False)
@@ -58,6 +62,10 @@ class Model:
     def __post_init__(self) -> None:
         # What the factors are fitted to: Y, less the additive blocks.
         self.data = self.observed
+        # The misfit if it is not plain least squares. `observed` and `data` then only serve the start.
+        self.entrywise: WeightedMisfit | None = None
+        # Whether the solvers should take many more steps, to tell whether the fit has really come to rest.
+        self.thorough = False
         # The components whose scale no constraint fixes, so that it may move between A and S.
         self.free_scale = np.ones(self.rank, dtype=bool)
         # The factor whose components have unit norm while the fit runs, and the weight of each sample in that norm.
@@ -66,6 +74,7 @@ class Model:
         # The additive blocks' values, and the synthesis coefficients of the factors that have some.
         self.extras: dict[str, np.ndarray] = {}
         self.coefficients: dict[str, np.ndarray] = {}
+        self.reports: dict[str, np.ndarray] = {}
         self._moments: tuple[np.ndarray, Data, np.ndarray, np.ndarray] | None = None
 
     @property
@@ -93,14 +102,47 @@ class Model:
             raise ValueError("this option needs all of Y in memory; pass numpy.array(Y) if it fits")
         return np.asarray(Y, self.observed.dtype)
 
+    def prediction(self) -> np.ndarray:
+        """Return ``A S`` plus every additive block."""
+        return sum(self.extras.values(), mix(self.A, self.S))
+
     def residual(self, without: str | None = None) -> np.ndarray:
-        """Return ``Y - A S`` less every additive block, except the one named ``without``."""
-        return self.Y - sum((x for name, x in self.extras.items() if name != without), mix(self.A, self.S))
+        """Return ``Y - A S`` less every additive block, except the one named ``without``.
+
+        With weights or a loss, what no block explains is scaled at each entry by its share of the measurement's
+        largest weight. A block that fits this residual by least squares then lowers the true misfit, and ignores holes.
+        """
+        if (expansion := self.expansion()) is None:
+            return self.Y - sum((x for name, x in self.extras.items() if name != without), mix(self.A, self.S))
+        unexplained = split_weights(expansion.weights)[1] * (expansion.target - mix(self.A, self.S))
+        return unexplained + self.extras[without] if without in self.extras else unexplained
+
+    def expansion(self) -> Expansion | None:
+        """Return the weighted least squares that ``A S`` should fit now, or None if the misfit is the plain one.
+
+        :meta private:
+        """
+        if self.entrywise is None:
+            return None
+        expansion = self.entrywise.expansion(self.prediction(), self.precision, self.noise.sigma)
+        return expansion._replace(target=expansion.target - sum(self.extras.values())) if self.extras else expansion
 
     def set_extra(self, name: str, value: np.ndarray) -> None:
         """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains."""
         self.values[name] = self.extras[name] = value
         self.data = ArrayData(self.Y - sum(self.extras.values()))
+
+    def report(self, name: str, value: ArrayLike) -> None:
+        """Put a result that is not a part of Y, such as a learnt kernel, in ``fit.extras[name]``."""
+        self.reports[name] = np.array(value, dtype=float)
+
+    def prior(self, name: str) -> Prior:
+        """Return the prior of the block ``name``, such as ``"S"``, with its thresholds still automatic."""
+        return self.blocks[name].prior
+
+    def set_prior(self, name: str, prior: PriorLike) -> None:
+        """Give the block ``name`` another prior from its next update on. Its solver starts afresh from its value."""
+        self.blocks[name].replace_prior(as_prior(prior)._on_shape(self.values[name].shape[1:]))
 
     def source_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return ``S S^T`` and ``S Y^T``, which are computed once for each S.
@@ -112,7 +154,19 @@ class Model:
         return self._moments[2:]
 
     def misfit(self) -> float:
-        """Return half the squared norm of :meth:`residual`, with noisier measurements counting less."""
+        """Return half the sum of the squared errors, with their weights, and with noisier measurements counting less.
+
+        With a loss, it is the weighted sum of that loss, less its value for a perfect fit.
+        """
+        if self.entrywise is None:
+            return self.plain_misfit()
+        return self.entrywise.value(self.prediction(), self.precision, self.noise.sigma)
+
+    def plain_misfit(self) -> float:
+        """Return the misfit by least squares to :attr:`Y`, with no weights on single entries.
+
+        :meta private:
+        """
         gram, correlation = self.source_moments()
         mixing = self.values["A"]
         by_measurement = self.data.energies + np.vecdot(mixing.T, (gram @ mixing - 2 * correlation).T)

@@ -23,20 +23,24 @@ class Phase:
     sigmas
         :math:`\kappa`, the multiple of the noise at the end.
     start
-        ``"peak"`` falls linearly from the largest entry of the gradient, as in the paper. A number falls
-        geometrically from that multiple of the noise. None stays at ``sigmas``.
+        Where the thresholds begin. With ``"peak"`` they fall linearly from the largest entry of the gradient, as in the
+        paper. With a number they fall geometrically from that multiple of the noise. With None they stay at ``sigmas``.
     fixed
-        Freeze the thresholds and weights at the first iteration. This implies ``bounded``. The iterations then descend
-        on one cost, which the history records.
+        Keep the thresholds and the weights of any reweighting as they are at the first iteration. This implies
+        ``bounded``. Every update then lowers one and the same cost, which the history records.
     bounded
-        Constrain the columns of A to a norm of at most 1, instead of normalising them after a free update. Only this
-        update minimises the cost; the free one adds to the bias of the thresholds, but lets a random start travel.
+        A fit could shrink its penalty on S at no cost, by making S small and A large. With True, the update of A
+        prevents that by keeping its columns to a norm of at most 1, and so truly minimises the cost. With False, A is
+        updated freely and normalised afterwards. That biases the result, but lets a random start move further.
     hold
         The names of the blocks that stay as they are, such as ``("A",)``.
     momentum
-        Push A further along its last move by this fraction, below 1. It is not used in a fixed phase.
+        A fraction below 1. Before each iteration, A moves on by that fraction of its last change, and the sources are
+        recombined so that the product ``A S`` stays nearly the same. This saves iterations when A drifts slowly in
+        one direction. It is not used in a fixed phase.
     tol
-        End the phase once no component changes by more than this fraction in an iteration.
+        End the phase once no component changes by more than this fraction in an iteration. With weights or a loss, one
+        more iteration, with ten times the steps of the solvers, must then change the misfit by no more than it either.
     """
 
     iterations: int

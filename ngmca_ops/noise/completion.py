@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import uniform_filter
 
 from ..data.base import ArrayData
 from ..data.low_rank import low_rank_fit, weight_profiles
@@ -14,20 +14,22 @@ from .estimate import estimate_noise
 from .levels import Noise
 
 _PROBES = 128
-_PROFILE_WIDTH = 4.0
 _LEAST_INFORMATION = 0.1
 
 
 class Completion(NamedTuple):
-    """The weighted low-rank fit of Y, data with no holes whose unweighted fit is the same, and their noise."""
+    """Data with no holes whose unweighted low-rank fit is the weighted one of Y, and what is known of their noise."""
 
-    smooth: np.ndarray
     evened: np.ndarray
     noise: Noise
+    #: For each measurement, the weight of an entry whose noise has the level ``noise.sigma``.
+    typical: np.ndarray
+    #: A further weight for each measurement, from its noise. It is 1 if the weights tell the measurements apart.
+    precision: np.ndarray
 
 
 def complete(Y: np.ndarray, weights: np.ndarray, rank: int, levels: np.ndarray | None) -> Completion:
-    r"""Return :math:`L`, the fit, and :math:`L + \frac{w}{p q^T} \odot (Y - L)`, for the profiles of the weights.
+    r"""Return :math:`L + \frac{w}{p q^T} \odot (Y - L)`, for the weighted fit :math:`L` and the weights' profiles.
 
     ``levels`` is the noise of each measurement, or None to estimate it.
     """
@@ -35,23 +37,27 @@ def complete(Y: np.ndarray, weights: np.ndarray, rank: int, levels: np.ndarray |
     Y, weights = Y.reshape(len(Y), -1), weights.reshape(len(Y), -1).astype(float)
     by_row, by_column = weight_profiles(weights)
     relative = weights / by_row[:, None] / by_column
-    stated = by_row**-0.5 if np.ptp(by_row) > 0 else None
+    stated = by_row**-0.5 if np.ptp(by_row) > 1e-9 else None
 
-    def fit(weights: np.ndarray) -> tuple[np.ndarray, Noise]:
+    def fit(weights: np.ndarray) -> tuple[np.ndarray, Noise, float, float]:
         smooth = low_rank_fit(Y, weights, rank)
+        gain, typical = _noise_gain(smooth * np.sqrt(weights.mean(axis=1))[:, None], relative, by_column, rank)
         if levels is not None:
-            return smooth, Noise(levels)
-        stand_in = smooth + _full_sized_residual(Y - smooth, relative, rank)
+            return smooth, Noise(levels), 1.0, typical
+        # Scaled by the roots of their weights, all the samples have the same noise.
+        stand_in = (smooth + _full_sized_residual(Y - smooth, relative, rank)) * np.sqrt(by_column / typical)
         noise = estimate_noise(ArrayData(stand_in.reshape(shape).astype(dtype)), rank, stated)[0]
-        gain, typical = _noise_gain(smooth / noise.sigma[:, None], relative, by_column, rank)
-        return smooth, Noise(noise.sigma * gain, noise.samples, _profile((typical / by_column).reshape(shape[1:])))
+        return smooth, Noise(noise.sigma * gain, noise.samples), gain, typical
 
-    smooth, noise = fit(weights)
+    smooth, noise, gain, typical = fit(weights)
+    precision = np.ones(len(Y))
     if stated is None and np.ptp(noise.sigma) > 0:
-        smooth, noise = fit(weights * (noise.sigma.min() / noise.sigma[:, None]) ** 2)
-    residual = (relative * (Y - smooth)).reshape(shape)
+        smooth, noise, gain, typical = fit(weights * (noise.sigma.min() / noise.sigma[:, None]) ** 2)
+        precision = (noise.sigma.min() / noise.sigma) ** 2
+    # The residual of samples that are far noisier than the typical one would otherwise pass for signal.
+    residual = (relative * (Y - smooth) * np.sqrt(np.minimum(by_column / typical, 1))).reshape(shape)
     smooth = _bridged(smooth.reshape(shape), np.reshape(weights.any(axis=0), shape[1:]))
-    return Completion(smooth.astype(dtype), (smooth + residual).astype(dtype), noise)
+    return Completion((smooth + residual).astype(dtype), noise, by_row * typical / gain**2, precision)
 
 
 def _full_sized_residual(residual: np.ndarray, relative: np.ndarray, rank: int) -> np.ndarray:
@@ -66,10 +72,9 @@ def _full_sized_residual(residual: np.ndarray, relative: np.ndarray, rank: int) 
 
 
 def _noise_gain(smooth: np.ndarray, relative: np.ndarray, by_column: np.ndarray, rank: int) -> tuple[float, float]:
-    """Return the noise that the weighted fit lets into the signal, relative to the mean level that the residual shows.
+    """Return the factor by which holes raise the noise in the fitted signal, and the weight of a typical sample.
 
-    Uneven weights leave fewer measurements to average over, and shot noise is highest where the signal is.
-    Also return the weight of the samples at which that noise is typical.
+    Both are taken where the signal is, which matters for shot noise.
     """
     sizes = np.linalg.norm(smooth, axis=0)
     if not sizes.any():
@@ -78,18 +83,8 @@ def _noise_gain(smooth: np.ndarray, relative: np.ndarray, by_column: np.ndarray,
     # Samples at even steps of the cumulated signal stand for it all.
     probes = np.searchsorted(np.cumsum(sizes), (np.arange(_PROBES) + 0.5) / _PROBES * sizes.sum())
     information = np.linalg.eigvalsh([(basis.T * relative[:, j]) @ basis for j in probes])
-    variances = np.mean(1 / np.maximum(information, _LEAST_INFORMATION), axis=1) / by_column[probes]
-    gain = np.sqrt(variances.mean() / np.mean(1 / by_column[sizes > 0]))
-    return float(gain), float(1 / np.mean(1 / by_column[probes]))
-
-
-def _profile(variances: np.ndarray) -> np.ndarray | None:
-    """Return the noise level along a signal, or None if it hardly varies.
-
-    It is averaged over neighbours, because the atoms of a transform mix the noise of the samples that they cover.
-    """
-    levels = np.sqrt(gaussian_filter(variances, _PROFILE_WIDTH))
-    return levels if levels.max() > 1.5 * levels.min() else None
+    gain = np.sqrt(np.mean(1 / np.maximum(information, _LEAST_INFORMATION)))
+    return float(gain), float(np.median(by_column[probes]))
 
 
 def _bridged(signals: np.ndarray, seen: np.ndarray) -> np.ndarray:

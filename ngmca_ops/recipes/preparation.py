@@ -14,11 +14,12 @@ from ..driver.blocks import AdditiveBlock, Block
 from ..driver.calibration import has_automatic_thresholds
 from ..driver.model import Model
 from ..driver.schedule import Phase
-from ..driver.weights import Weighting, split_weights
-from ..noise.completion import complete
+from ..driver.weights import split_weights
+from ..losses import Loss
 from ..noise.estimate import SPARE_DIRECTIONS, estimate_noise
 from ..noise.levels import Noise
 from ..priors import Prior
+from .weighted import weighted_model
 
 #: Y in memory gives way to its subspace if it has more than this many measurements for each direction.
 _WORTH_REDUCING = 4
@@ -33,26 +34,28 @@ def prepare(
     blocks: Sequence[Block],
     rng: np.random.Generator,
     prior: Prior | None,
+    loss: Loss | None = None,
 ) -> tuple[Model, list[Block]]:
     """Return a model that is ready for a start, and the blocks that it needs beside the two factors.
 
-    ``noise`` holds the level of each measurement, or is None to estimate it. A ``prior`` of None is the default.
+    ``noise`` holds the level of each measurement, or is None to estimate it. A ``prior`` of None is the default,
+    and a ``loss`` of None is least squares.
     """
 
-    def model_of(data: Data) -> Model:
-        if weights is None:
+    def model_of(data: Any) -> Model:
+        if weights is None and loss is None:
             return _plain_model(data, rank, noise, rng)
-        return _weighted_model(data, weights, rank, noise, rng, prior)
+        return weighted_model(data.Y, weights, loss, rank, noise, rng, _weighs_by_noise(weights, prior, loss))
 
     additive = [block for block in blocks if isinstance(block, AdditiveBlock)]
     model = _warm_up(model_of, data, additive) if additive else model_of(data)
-    blocks = [*blocks, *model.blocks.values()]
+    keeps_all = blocks or weights is not None or loss is not None
     directions = len(model.subspace.strengths)
-    if not isinstance(data, ArrayData) or (not blocks and data.measurements > _WORTH_REDUCING * directions):
+    if not isinstance(data, ArrayData) or (not keeps_all and data.measurements > _WORTH_REDUCING * directions):
         # The iterations then no longer touch Y.
         model.data = model.subspace
         model.choices["data"] = f"reduced to its {directions} leading directions"
-    return model, blocks
+    return model, list(blocks)
 
 
 def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:
@@ -68,22 +71,11 @@ def _plain_model(data: Data, rank: int, noise: np.ndarray | None, rng: np.random
     return Model(data, subspace, _precision(estimate), rank, estimate, rng)
 
 
-def _weighted_model(
-    data: Any, weights: np.ndarray, rank: int, noise: np.ndarray | None, rng: np.random.Generator, prior: Prior | None
-) -> Model:
-    """Return the model for weighted data, with the block that applies the weights."""
-    smooth, evened, estimate = complete(data.Y, weights, rank, noise)
-    subspace = Subspace(ArrayData(evened), rank + SPARE_DIRECTIONS, estimate.sigma / np.median(estimate.sigma))
-    precision, seen = _precision(estimate), weights > 0
-    if prior is None or has_automatic_thresholds(prior) or (weights[seen] == 1).all():
-        # A threshold set for the typical weight would crush the samples of low weight, so only the holes remain.
-        Y, relative = evened, seen.astype(weights.dtype)
-    else:
-        Y, (precision, relative) = np.where(seen, data.Y, smooth), split_weights(weights)
-    model, block = Model(ArrayData(Y), subspace, precision, rank, estimate, rng), Weighting(relative)
-    model.blocks[block.name] = block
-    model.set_extra(block.name, block.complement * (Y - smooth))
-    return model
+def _weighs_by_noise(weights: Any, prior: Prior | None, loss: Loss | None) -> bool:
+    """Whether noisier measurements may count less. They may not if the caller has stated the whole cost."""
+    if loss is not None:
+        return loss.follows_noise
+    return prior is None or has_automatic_thresholds(prior) or bool((weights[weights > 0] == 1).all())
 
 
 def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[AdditiveBlock]) -> Model:
@@ -108,6 +100,8 @@ def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[Addi
             break
         model = model_of(ArrayData(rest))
         model.observed = ArrayData(model.Y + taken)
+        if model.entrywise is not None:
+            model.entrywise.Y = data.Y
         for name, part in parts.items():
             model.set_extra(name, part)
     return model
