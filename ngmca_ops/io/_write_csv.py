@@ -3,6 +3,7 @@
 import codecs
 import csv
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,19 @@ from numpy.typing import ArrayLike
 
 from ..support.atomic import atomic_write
 from ._labels import protect
+
+#: No sign, leading zero or capital, which would mark a name: ``+1``, ``007``, ``1E5``.
+_QUANTITY = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[-+][0-9]{1,2})?")
+
+
+class _Written(float):
+    """A number that the CSV writer leaves unquoted, and spells as it was given."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __repr__(self) -> str:
+        return self.text
 
 
 def write_csv(
@@ -24,7 +38,8 @@ def write_csv(
     """Write a matrix such as A or S at full precision, under a header and beside a column of labels.
 
     A label that a spreadsheet would turn into a formula, number or date (``=A1``, ``007``, ``1-2``) gets a leading
-    apostrophe, which :func:`read` takes off. The file is replaced whole or not at all.
+    apostrophe, which :func:`read` takes off. Row labels that are all plain numbers, such as times, stay numbers.
+    The file is replaced whole or not at all.
 
     Parameters
     ----------
@@ -51,13 +66,20 @@ def write_csv(
         if positions.shape != matrix.shape[1:] or not np.isfinite(positions).all():
             raise ValueError(f"axis must hold {matrix.shape[1]} finite numbers, one for each column")
         header, corner = positions.tolist(), f"label \\ {axis_name}" if axis_name else "label"
-    labels = _labels(row_labels, len(matrix), "row")
+    labels: Sequence[str | float] = _labels(row_labels, len(matrix), "row")
+    if row_labels is not None and _are_quantities(texts := [str(label) for label in row_labels]):
+        labels = [_Written(text) for text in texts]
 
     with atomic_write(path) as file:
         # Without the byte-order mark of utf-8-sig, Excel assumes a local code page.
         writer = csv.writer(codecs.getwriter("utf-8-sig")(file), quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([corner, *header])
         writer.writerows([label, *row.astype(np.float64).tolist()] for label, row in zip(labels, matrix, strict=True))
+
+
+def _are_quantities(labels: list[str]) -> bool:
+    """Whether they are numbers that lose nothing as such. ``1.1`` beside ``1.10`` are names."""
+    return all(map(_QUANTITY.fullmatch, labels)) and len(set(map(float, labels))) == len(set(labels))
 
 
 def _labels(labels: Sequence[str] | None, count: int, kind: str) -> list[str]:

@@ -93,3 +93,20 @@ def test_mismatches_are_refused_before_writing(tmp_path, arguments, message):
     with pytest.raises(ValueError, match=message):
         write_csv(tmp_path / "out.csv", **{"values": [[1, 2]], **arguments})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("labels", "numeric"),
+    [
+        (("0", "59.8802", "-1.50", "1e-05"), True),
+        (("1", "007"), False),
+        (("1.1", "1.10"), False),
+        (("2", "1E5"), False),
+        (("2", "blank"), False),
+        (("2", "1234567890123456789"), False),
+    ],
+)
+def test_row_labels_stay_numbers_if_they_all_are_quantities(tmp_path, labels, numeric):
+    write_csv(tmp_path / "A.csv", np.ones((len(labels), 2)), labels)
+    cells = [line.split(",")[0] for line in (tmp_path / "A.csv").read_text(encoding="utf-8").splitlines()[1:]]
+    assert cells == list(labels) if numeric else cells[0] == f'"\'{labels[0]}"'
