@@ -1,5 +1,6 @@
 """The names that ``ngmca_ops`` offers. The package loads this module on first use."""
 
+from .api.assessment import assess
 from .api.inversion import explain, invert
 from .api.separation import estimate_rank, separate
 from .api.solution import solve
@@ -11,6 +12,7 @@ from .noise.rank import RankEstimate
 from .operators import *
 from .priors import *
 from .recipes.variants import VARIANTS, variant
+from .results.assessment import Assessment
 from .results.fit import Fit
 from .results.solution import Solution
 from .solvers import *

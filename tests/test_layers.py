@@ -10,8 +10,11 @@ PACKAGE = ROOT / "ngmca_ops"
 FILES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in FILES.items()}
 
-#: ``Fit.plot`` and ``Fit.save``, which import when they are called.
-EXCEPTIONS = {("ngmca_ops.results.fit", "plot"), ("ngmca_ops.results.fit", "io")}
+#: The methods of the results that import when they are called.
+EXCEPTIONS = {("ngmca_ops.results.fit", part) for part in ("api", "io", "plot", "report")}
+EXCEPTIONS |= {("ngmca_ops.results.assessment", part) for part in ("plot", "report")}
+#: For an annotation only.
+EXCEPTIONS |= {("ngmca_ops.api.assessment", "io")}
 
 
 def documented_parts():

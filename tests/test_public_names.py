@@ -10,7 +10,8 @@ import pytest
 import ngmca_ops as ng
 
 ENTRY_POINTS = """
-    Fit RankEstimate Solution VARIANTS estimate_rank explain invert limit_memory load read separate solve variant
+    Assessment Fit RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read separate
+    solve variant
 """
 LAYERS = {
     "operators": """
@@ -42,7 +43,7 @@ SUBMODULES = {
     "experiments": "load_study plot_study study",
     "io": "Measurements ReadError read read_peaks write_csv",
     "metrics": "Scores evaluate hoyer_sparseness pair sdr",
-    "plot": "atoms convergence mixing prox_curve residuals sources",
+    "plot": "atoms convergence factors mixing prox_curve residuals singular_values sources",
     "testing": "check_operator check_prior",
 }
 

@@ -9,6 +9,7 @@ import argparse
 import warnings
 
 import ablation
+import coverage_of_bands
 import quality
 import scale
 import speed
@@ -20,6 +21,7 @@ SECTIONS = {
     "variants": quality.variants,
     "robustness": quality.robustness,
     "ablation": ablation.ablation,
+    "coverage": coverage_of_bands.coverage,
     "transforms": speed.transforms,
     "fits": speed.fits,
     "compilation": speed.compilation,

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.dense import mix
 from ..driver import History
+from ..support.text import respelled
 from .cautions import cautions
 from .constraints import Constraints
+
+if TYPE_CHECKING:
+    from ..io import Measurements
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +79,69 @@ class Fit:
         """Return ``A S``, in the shape of Y."""
         return mix(self.A, self.S)
 
-    def __repr__(self) -> str:
-        size = " x ".join(map(str, self.S.shape[1:]))
-        lines = [
-            f"Fit of {self.rank} sources of {size} samples to {len(self.A)} measurements",
-            f"  stopped: {self.stop_reason}, after {len(self.history)} iterations",
-            f"  noise: {np.sqrt(np.mean(self.noise**2)):.3g}",
-        ]
-        lines += [f"  {name}: {value}" for name, value in self.settings.items()]
-        return "\n".join(lines + [f"  caution: {caution}" for caution in cautions(self.A, self.S)])
+    @property
+    def _nouns(self) -> tuple[str, str]:
+        """What a row of S and a column of A are, to most users."""
+        return ("spectrum", "amounts") if self.S.ndim == 2 else ("map", "spectrum")
 
-    # Two shortcuts to the edges of the package, imported on use so that the driver does not depend on them.
+    @property
+    def _heading(self) -> str:
+        size = " x ".join(map(str, self.S.shape[1:]))
+        return f"Fit of {self.rank} sources of {size} samples to {len(self.A)} measurements"
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        stopped = f"{self.stop_reason}, after {len(self.history)} iterations"
+        # A fit saved by the first release has mathematical signs in its formulas, which not every terminal can print.
+        settings = [(name, respelled(str(value))) for name, value in self.settings.items()]
+        return [("stopped", stopped), ("noise", f"{np.sqrt(np.mean(self.noise**2)):.3g}"), *settings]
+
+    def __repr__(self) -> str:
+        facts = [*self._facts, *(("caution", caution) for caution in cautions(self.A, self.S))]
+        return "\n".join([self._heading, *(f"  {name}: {value}" for name, value in facts)])
+
+    # Shortcuts to the upper parts of the package, imported on use so that the driver does not depend on them.
+
+    def transform(
+        self,
+        Y: ArrayLike | Measurements,
+        *,
+        keep: Literal["S", "A"] | None = None,
+        weights: ArrayLike | None = None,
+        missing: ArrayLike = False,
+    ) -> np.ndarray:
+        r"""Return the amounts of the fitted spectra in new data, by least squares.
+
+        .. math:: \arg\min_{a \ge 0} \|y - a S\|^2 \quad \text{for each spectrum } y
+
+        The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. The amounts keep
+        the fit's non-negativity and closure. Its other priors tie the measurements together, and are not applied.
+
+        Parameters
+        ----------
+        Y
+            One spectrum, a table with one spectrum a row, or a cube of shape ``(bands, h, w)`` of any ``h`` and ``w``.
+            Its spectra must be as long as the fitted ones, and on the same axis if both have one.
+        keep
+            The factor that stays as it was fitted, if that is not the spectra: ``"S"`` for new mixtures of fitted
+            images, and ``"A"`` for further samples of the measurements of a table.
+        weights, missing
+            As in :func:`separate`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(r,)`` for one spectrum, ``(k, r)`` for ``k`` of them, and ``(r, h, w)`` for a cube. Whenever S is
+            kept and Y has its layout, the result is a new A. Whenever A is kept and Y has its layout, it is a new S.
+        """
+        from ..api.transformation import transform
+
+        return transform(self, Y, keep, weights, missing)
+
+    def _repr_html_(self) -> str:
+        from ..report import fragment
+
+        return fragment(self)
 
     def plot(self, *args: Any, **kwargs: Any) -> Any:
         """Draw the sources and return the figure: see :func:`ngmca_ops.plot.sources`."""

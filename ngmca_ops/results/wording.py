@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def percent(share: float) -> str:
@@ -27,4 +27,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 def sources_named(indices: Iterable[int]) -> str:
     """Return ``source 1`` or ``sources 1 and 3``, counted from 1 as in the pictures."""
     numbers = [int(index) + 1 for index in indices]
-    return f"source{'s' * (len(numbers) > 1)} {listed(numbers)}"
+    if len(numbers) > 3 and numbers == list(range(numbers[0], numbers[-1] + 1)):
+        return f"sources {numbers[0]} to {numbers[-1]}"
+    return f"source{'s' * (len(numbers) > 1)} {listed(numbers, 12)}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return the lines of a table, indented."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

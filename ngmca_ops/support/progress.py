@@ -14,11 +14,11 @@ class _NoBar:
         pass
 
 
-def progress_bar(total: int, wanted: bool | None) -> AbstractContextManager[Any]:
+def progress_bar(total: int, wanted: bool | None, doing: str = "separating") -> AbstractContextManager[Any]:
     """Return a bar. With ``wanted`` None, it shows only in a terminal or a notebook, and once the run proves long."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if wanted is False or (wanted is None and not watched):
         return nullcontext(_NoBar())
     from tqdm import tqdm
 
-    return tqdm(total=total, desc="separating", leave=False, delay=0 if wanted else _QUIET_SECONDS)
+    return tqdm(total=total, desc=doing, leave=False, delay=0 if wanted else _QUIET_SECONDS)

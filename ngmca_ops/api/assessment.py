@@ -1,0 +1,80 @@
+"""The entry point ``assess``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import arguments
+from ..checks.agreement import check_positions, sample_axis
+from ..checks.observations import check_observations, scan
+from ..data.base import ArrayData
+from ..results.assessment import Assessment
+from ..results.fit import Fit
+from ..support.memory import require_memory
+from ..support.progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..io import Measurements
+
+
+def assess(
+    fit: Fit,
+    Y: ArrayLike | Measurements,
+    *,
+    weights: ArrayLike | None = None,
+    missing: ArrayLike = False,
+    seed: int | np.random.Generator | None = 0,
+    progress: bool | None = None,
+) -> Assessment:
+    r"""Tell how far the data pin ``fit`` down, and what knowledge would settle the rest.
+
+    For any invertible :math:`T`, the factors :math:`A T^{-1}` and :math:`T S` have the same product. This explores the
+    :math:`T` that keep both factors within the fit's constraints, up to the noise: non-negativity, :class:`Known`,
+    :class:`KnownZeros`, closure and :class:`Unimodal`. A component is determined if they hardly change its shape.
+
+    Parameters
+    ----------
+    fit
+        What :func:`separate`, :func:`invert` or :func:`load` returned.
+    Y
+        The data that were fitted, in any form that :func:`separate` takes. Data on disk are read in a few passes.
+        Those of ``fit.extras`` that have the shape of Y, such as outliers, are subtracted first.
+    weights, missing
+        Those that the fit was made with. NaN and masked entries of an array in memory are skipped unasked.
+    seed
+        Seeds the exploration. None draws a fresh one.
+    progress
+        Whether to show a progress bar. By default, on long runs in a terminal or a notebook.
+
+    Returns
+    -------
+    Assessment
+        It prints the verdict in words. ``determined`` holds one truth value for each component.
+    """
+    from ..assessment.assess import STEPS, assessment_of  # a fit that is not assessed need not import all this
+
+    if not isinstance(fit, Fit):
+        raise TypeError(f"assess takes a fit and then its data, as in assess(fit, Y), not {type(fit).__name__} first")
+    if not (np.isfinite(fit.A).all() and np.isfinite(fit.S).all()):
+        raise ValueError("the fit holds NaN or infinity")
+    rng, shape = arguments.check_seed(seed), (len(fit.A), *fit.S.shape[1:])
+    parts = [part for part in fit.extras.values() if part.shape == shape]
+    try:
+        observed = check_observations(Y, weights, missing, whole=bool(parts))
+    except ValueError:
+        if missing is not False:
+            raise
+        # If there are holes, the fit was made around them. Any other fault is raised again.
+        observed = check_observations(Y, weights, True, whole=bool(parts))
+    if (data := observed.data).shape != shape:
+        raise ValueError(f"Y has shape {data.shape}, but the fit is to data of shape {shape}")
+    check_positions(sample_axis(Y), fit.axis)
+    require_memory(16 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
+    if parts and isinstance(data, ArrayData):
+        data = ArrayData(data.Y - sum(parts))
+    with progress_bar(STEPS, progress, "assessing") as bar:
+        scan(data)
+        return assessment_of(fit, data, observed.weights, rng, bar.update)

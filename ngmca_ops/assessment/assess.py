@@ -1,0 +1,114 @@
+"""The stages of an assessment, in order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.base import ArrayData, Data
+from ..results.assessment import TOLERANCE_DEGREES, Assessment
+from ..results.constraints import Constraints
+from ..results.fit import Fit
+from . import quality
+from .advice import advice_for, notes_on
+from .alternatives import alternatives_to
+from .bands import band, scaled_like_the_fit, with_reorderings
+from .doubt import doubt_about
+from .evidence import evidence_in, mostly_absent, telling_entries
+from .factors import FreeFactor, free_factors
+from .residual import residual_of
+from .walk import ROUNDS, explore
+
+#: For the progress bar, a stage that passes over the data counts as this many rounds of the walk.
+_STAGE = 16
+STEPS = ROUNDS + 4 * _STAGE
+
+
+def assessment_of(
+    fit: Fit, observed: Data, weights: np.ndarray | None, rng: np.random.Generator, tick: Callable[[int], object]
+) -> Assessment:
+    """``tick`` is told of the work done, which comes to ``STEPS`` in all. Pairs are for S and for ``A.T``."""
+    whole = fit.S.reshape(fit.rank, -1).astype(float), fit.A.T.astype(float)
+    live = np.flatnonzero(whole[0].any(axis=1) & whole[1].any(axis=1))
+    if not live.size or not observed.energies.any():
+        raise ValueError(f"there is nothing to assess: {'Y is' if live.size else 'the sources are'} zero everywhere")
+    A, S, data, seen = whole[1][live].T, whole[0][live], observed, None
+    if weights is not None:
+        assert isinstance(observed, ArrayData)
+        data, seen = quality.completed(observed, weights, A @ S), weights.reshape(len(A), -1) > 0
+
+    residual = residual_of(data, A, S)
+    energies = residual.energy_by_measurement, residual.energy_by_sample
+    poor = quality.poorly_fitted(data, A, S, residual, seen)
+    left = float(residual.by_measurement.sum() / energies[0].sum())
+    left = left if weights is None else quality.unexplained(observed, weights, [(A, S)])[0]
+    least = min(quality.least_unexplained(observed, weights, fit.rank), left)
+    tick(_STAGE)
+    sources, mixing = free_factors(data, A, S, residual, fit.noise, seen)
+    factors = _constrained(sources, fit, "S", live), _constrained(mixing, fit, "A", live)
+    tick(_STAGE)
+
+    allowed, plausible, trusted = _rotations(factors, rng, lambda: tick(1))
+    of_S, of_A = map(doubt_about, factors, plausible)
+    doubts = np.full((2, fit.rank), 90.0)
+    doubts[:, live] = of_S.total(of_A), of_A.total(of_S)
+    determined = doubts.max(axis=0) <= TOLERANCE_DEGREES
+
+    S_band, A_band = map(_unbounded, whole)
+    S_band[:, live], A_band[:, live] = map(band, factors, allowed)
+    tick(_STAGE)
+    alternatives = [] if determined.all() else alternatives_to(fit, live, factors, plausible, observed, weights, left)
+    tick(_STAGE)
+
+    overlaps = (whole[0] @ whole[0].T) * (whole[1] @ whole[1].T)
+    return Assessment(
+        fit,
+        determined,
+        S_doubt=doubts[0],
+        A_doubt=doubts[1],
+        S_lower=S_band[0].reshape(fit.S.shape).astype(fit.S.dtype),
+        S_upper=S_band[1].reshape(fit.S.shape).astype(fit.S.dtype),
+        A_lower=A_band[0].T.astype(fit.A.dtype),
+        A_upper=A_band[1].T.astype(fit.A.dtype),
+        share=overlaps.sum(axis=1) / overlaps.sum(),
+        alternatives=tuple(alternatives),
+        explained_variance=1 - left,
+        best_explained_variance=1 - least,
+        poor_measurements=poor[0],
+        poor_samples=poor[1],
+        empty_measurements=np.flatnonzero(energies[0] == 0),
+        empty_samples=np.flatnonzero(energies[1] == 0),
+        notes=tuple(notes_on(fit, [live[rows] for rows in trusted], left, least)),
+        advice=tuple(advice_for(fit, live, ~determined[live], of_S, of_A)),
+    )
+
+
+def _rotations(
+    factors: tuple[FreeFactor, FreeFactor], rng: np.random.Generator, tick: Callable[[], object]
+) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray], list[np.ndarray]]:
+    """Return two stacks of the matrices that mix each factor's rows, and the rows whose zeros the second one keeps.
+
+    The first reaches the corners of all that the constraints allow. The second is spread over what is also plausible.
+    """
+    entries = [telling_entries(factor) for factor in factors]
+    trusted = [mostly_absent(factor, own) for factor, own in zip(factors, entries, strict=True)]
+    typical, extreme = explore(*evidence_in(factors, entries, [np.zeros_like(rows) for rows in trusted]), rng, tick)
+    plausible = (
+        explore(*evidence_in(factors, entries, trusted), rng, corners=False).typical if np.any(trusted) else typical
+    )
+    allowed = with_reorderings(np.concatenate([typical, extreme]), *factors)
+    return scaled_like_the_fit(allowed, *factors), scaled_like_the_fit(plausible, *factors), trusted
+
+
+def _constrained(factor: FreeFactor, fit: Fit, name: str, live: np.ndarray) -> FreeFactor:
+    held = fit.constraints.get(name, Constraints())
+    known = fit.A.T if name == "A" and fit.settings.get("mixing") == "given" else held.known
+    known = None if known is None else known.reshape(fit.rank, -1)[live].astype(float)
+    return replace(factor, constraints=replace(held, known=known))
+
+
+def _unbounded(factor: np.ndarray) -> np.ndarray:
+    """Return the band of a component of which the data say nothing."""
+    return np.stack([np.full(factor.shape, bound) for bound in (-np.inf if factor.min() < 0 else 0.0, np.inf)])
