@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 
 from ._console import FAILED, INTERRUPTED, complain, describe, flush, show_warning
@@ -15,7 +16,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = parse(arguments)
         with warnings.catch_warnings():
-            warnings.showwarning = show_warning
+            options.warnings = []  # for the report
+            warnings.showwarning = partial(show_warning, options.warnings)
             return import_module(f"._{options.command}", __name__).run(options)
     except SystemExit as stop:  # how argparse ends after --help, --version or a mistake
         return int(stop.code or 0)

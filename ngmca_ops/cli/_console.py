@@ -7,11 +7,13 @@ from typing import TextIO
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
-_ASCII = {"‖": "||", "⊙": "*", "Λ": "Lambda", "λ": "lambda", "≥": ">=", "≤": "<=", "−": "-", "∈": "in", "µ": "u"}
-
 # The library's messages speak of Python arguments.
 _AS_FLAGS = {
     r"\b(\w+)=('[^()]*') \(--\1\)": lambda found: f"--{found[1]} " + re.sub(r"'([\w-]+)'", r"\1", found[2]),
+    r"keep='S'": lambda found: "--keep S",
+    r"transpose the data$": lambda found: "pass --orientation",
+    r"with ng\.Known and ng\.KnownZeros": lambda found: "with --known, or in Python with ng.KnownZeros",
+    r"\(ng\.Unimodal\)": lambda found: "(--unimodal)",
     r"missing=True": lambda found: "--missing",
     r'set NGMCA_MEMORY_LIMIT=(\w+) or call limit_memory\("\w+"\)': lambda found: f"pass --memory-limit {found[1]}",
     r"open it with load\(\), or continue": lambda found: "continue",
@@ -36,8 +38,9 @@ def flush() -> None:
         _write(stream, "")
 
 
-def show_warning(message: Warning | str, *origin: object, **more: object) -> None:
-    complain(f"warning: {with_flags(str(message))}")
+def show_warning(shown: list[str], message: Warning | str, *origin: object, **more: object) -> None:
+    shown.append(with_flags(str(message)))
+    complain(f"warning: {shown[-1]}")
 
 
 def describe(error: Exception) -> str:
@@ -57,7 +60,7 @@ def _write(stream: TextIO | None, text: str) -> None:
     if stream is None:  # closed before Python started
         return
     encoding = stream.encoding or "utf-8"
-    text = "".join(mark if mark.encode(encoding, "ignore") else _ASCII.get(mark, ascii(mark)[1:-1]) for mark in text)
+    text = "".join(mark if mark.encode(encoding, "ignore") else ascii(mark)[1:-1] for mark in text)
     try:
         stream.write(text)
         stream.flush()

@@ -8,22 +8,37 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..io import write_csv
-from ..plot.figure import pyplot
+from ..io import Measurements, write_csv
+from ..noise.rank import RankEstimate
+from ..results.assessment import Assessment
 from ..results.fit import Fit
 from ..support.atomic import atomic_write, check_writable
-from ._console import complain, describe, say
+from ._console import complain, describe, say, with_flags
 
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
 
+@dataclass
+class Results:
+    """All that the outputs are made from. Only the report needs more than the fit and its assessment."""
+
+    fit: Fit
+    assessment: Assessment | None = None
+    data: Measurements | None = None
+    estimate: RankEstimate | None = None
+    command: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
 def requested(options: Namespace) -> dict[str, str]:
     """The path given to each output flag."""
-    paths = {flag: getattr(options, flag.removeprefix("--").replace("-", "_")) for flag in _WRITERS}
+    paths = {flag: getattr(options, flag.removeprefix("--").replace("-", "_"), None) for flag in _FILES | _PICTURES}
     return {flag: path for flag, path in paths.items() if path is not None}
 
 
@@ -36,27 +51,38 @@ def check(outputs: dict[str, str], inputs: Sequence[str | Path]) -> None:
         if not path:
             raise ValueError(f"{flag} needs a file name")
         check_writable(path, inputs)
-    if "--plot" in outputs:
-        if _picture_format(outputs["--plot"]) not in _PICTURE_FORMATS:
-            raise ValueError(f"--plot {outputs['--plot']} must end in one of .{', .'.join(_PICTURE_FORMATS)}")
+    if "--plot" in outputs and _picture_format(outputs["--plot"]) not in _PICTURE_FORMATS:
+        raise ValueError(f"--plot {outputs['--plot']} must end in one of .{', .'.join(_PICTURE_FORMATS)}")
+    if "--report" in outputs and _picture_format(outputs["--report"]) not in ("html", "htm"):
+        raise ValueError(f"--report {outputs['--report']} must end in .html")
+    if outputs.keys() & _PICTURES:
+        from ..plot.figure import pyplot
+
         pyplot().switch_backend("agg")  # no window is wanted, and there may be no display
 
 
-def write(fit: Fit, outputs: dict[str, str]) -> bool:
+def write(results: Results, outputs: dict[str, str], before_pictures: Callable[[], None] = lambda: None) -> bool:
     """Write each output that can be written, and return whether all were. If not, the fit is saved all the same."""
     written = set()
+
+    def attempt(flag: str, job: Callable[[str], None]) -> None:
+        try:
+            job(outputs[flag])
+        except Exception as error:
+            complain(f"error: {flag} {outputs[flag]} was not written: {describe(error)}")
+        else:
+            written.add(flag)
+            say(f"Wrote {outputs[flag]}")
+
     try:
-        for flag, path in outputs.items():
-            try:
-                _WRITERS[flag](fit, path)
-            except Exception as error:
-                complain(f"error: {flag} {path} was not written: {describe(error)}")
-            else:
-                written.add(flag)
-                say(f"Wrote {path}")
+        for flag in filter(outputs.__contains__, _FILES):
+            attempt(flag, partial(_FILES[flag], results.fit))
+        before_pictures()
+        for flag in filter(outputs.__contains__, _PICTURES):
+            attempt(flag, partial(_PICTURES[flag], results))
     finally:  # after Ctrl-C too
         if len(written) < len(outputs) and "--out" not in written:
-            say(f"Saved the fit to {rescue(fit)}")
+            say(f"Saved the fit to {rescue(results.fit)}")
     return len(written) == len(outputs)
 
 
@@ -121,8 +147,21 @@ def _write_mixing(fit: Fit, path: str) -> None:
     write_csv(path, fit.A, fit.labels or _numbered("measurement", len(fit.A)), _numbered("source", fit.rank))
 
 
-def _write_picture(fit: Fit, path: str) -> None:
-    figure = fit.plot()
+def _write_report(results: Results, path: str) -> None:
+    from ..report import Run, page
+
+    assert results.data is not None
+    data = replace(results.data, notes=tuple(map(with_flags, results.data.notes)))
+    run = Run(data, results.estimate, results.command, tuple(results.warnings))
+    with atomic_write(path) as file:
+        file.write(page(results.assessment or results.fit, run).encode("utf-8", "replace"))
+
+
+def _write_picture(results: Results, path: str) -> None:
+    from ..plot import factors
+    from ..plot.figure import pyplot
+
+    figure = factors(results.assessment or results.fit)
     try:
         with atomic_write(path) as file:
             figure.savefig(file, format=_picture_format(path), dpi=150)
@@ -139,9 +178,9 @@ def _numbered(noun: str, count: int) -> list[str]:
 
 
 #: In the order of writing, which puts what matters most first.
-_WRITERS: dict[str, Callable[[Fit, str], None]] = {
+_FILES: dict[str, Callable[[Fit, str], None]] = {
     "--out": _save,
     "--sources-csv": _write_sources,
     "--mixing-csv": _write_mixing,
-    "--plot": _write_picture,
 }
+_PICTURES: dict[str, Callable[[Results, str], None]] = {"--plot": _write_picture, "--report": _write_report}

@@ -1,5 +1,7 @@
 """The arguments. Nothing here may import a numerical library, or ``--help`` would take seconds."""
 
+import shlex
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -46,6 +48,16 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
     )
     _add_separate_arguments(separate)
 
+    apply = commands.add_parser(
+        "apply",
+        help="find the amounts of a saved fit's spectra in new data",
+        description="Find the amounts of a saved fit's spectra in new measurements, or map a new cube with them.",
+        usage="%(prog)s FIT.npz FILE... [options]",
+        prog="ngmca apply",
+        epilog="example: ngmca apply fit.npz today.csv --out amounts.csv",
+    )
+    _add_apply_arguments(apply)
+
     summary = "separate simulated NMR mixtures, and print the SDR"
     demo = commands.add_parser("demo", help=summary, description=summary)
     demo.add_argument("--images", action="store_true", help="separate mixed photographs instead")
@@ -53,6 +65,7 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
     options = parser.parse_args(arguments)
     if options.command == "separate" and options.rank is None and options.resume is None:
         separate.error("say how many sources to look for, with --rank N or --rank auto")
+    options.line = shlex.join(["ngmca", *(sys.argv[1:] if arguments is None else arguments)])
     return options
 
 
@@ -68,14 +81,36 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     add("--weights", metavar="FILE", help="weights on the squared errors, laid out like the data; 0 skips an entry")
     add("--resume", metavar="FIT.npz", help="continue a saved fit, by default with its rank and prior")
 
+    add = parser.add_argument_group("what you know").add_argument
+    add("--known", metavar="FILE", help="spectra that are in the data; they become the first sources")
+    add("--closure", action="store_true", help="the amounts in each measurement, or in each pixel, add up to one")
+    add("--unimodal", action="store_true", help="each column of A, such as an elution profile, has a single peak")
+
     add = parser.add_argument_group("what to write").add_argument
+    add("--no-assess", dest="assess", action="store_false", help="skip the verdict on how far to trust each source")
     add("--out", metavar="FIT.npz", help="the whole fit, for ngmca_ops.load or numpy.load")
-    add("--plot", metavar="FIT.png", help="a picture of the sources: png, pdf, svg, eps, jpg or tif")
+    add("--plot", metavar="FIT.png", help="a picture of both factors: png, pdf, svg, eps, jpg or tif")
+    add("--report", metavar="FIT.html", help="one page with the verdict, the pictures and how to repeat the run")
     add("--sources-csv", metavar="S.csv", help="the sources, with their axis")
     add("--mixing-csv", metavar="A.csv", help="the mixing matrix, with the labels of the measurements")
 
     add_reading_arguments(parser)
+    _add_limits(parser)
 
+
+def _add_apply_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT.npz", help="what ngmca separate wrote with --out")
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FILES_HELP)
+    add = parser.add_argument
+    add("--missing", action="store_true", help="skip NaN and empty cells")
+    add("--keep", choices=("S", "A"), help="the factor to keep (default: the spectra, which are A for a cube)")
+    add("--out", metavar="AMOUNTS.csv", help="the amounts; under any other suffix, both factors as a saved fit")
+    add("--plot", metavar="FIT.png", help="a picture of the spectra and their amounts")
+    add_reading_arguments(parser)
+    _add_limits(parser)
+
+
+def _add_limits(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("resources").add_argument
     add("--memory-limit", type=_size, metavar="SIZE", help="such as 8G (default: three quarters of the memory)")
     add("--threads", type=_whole_number(1), metavar="N", help="the most threads to use (default: one a core)")

@@ -1,67 +1,93 @@
-"""``ngmca separate``: from files to a fit, and from the fit to files."""
+"""``ngmca separate``: from files to a fit, from the fit to a verdict, and from both to files."""
 
 import shlex
+import warnings
 from argparse import Namespace
-from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
+from ..api.assessment import assess
 from ..api.separation import estimate_rank, separate
 from ..io import Measurements
 from ..io.saved_fit import load
-from ..operators import limit_threads
+from ..priors import Prior
 from ..results.fit import Fit
+from ..results.wording import counted
 from ..support.atomic import check_writable
-from ..support.memory import limit_memory
 from ..support.warnings import warn
 from . import _outputs
-from ._console import FAILED, INTERRUPTED, say
+from ._console import FAILED, INTERRUPTED, describe, say, with_flags
+from ._knowledge import priors_for, read_known
+from ._limits import limited
 from ._reading import read_data, read_weights
 
 
 def run(options: Namespace) -> int:
     outputs = _outputs.requested(options)
-    with ExitStack() as limits:
-        if options.memory_limit is not None:
-            limits.enter_context(limit_memory(options.memory_limit))
-        if options.threads is not None:
-            limits.enter_context(limit_threads(options.threads))
-        fit = _fit(options, outputs)
+    with limited(options):
+        data = read_data(options)
+        weights = None if options.weights is None else read_weights(options, data)
+        known = None if options.known is None else read_known(options, data)
+        _outputs.check(outputs, [path for read in (data, weights, known) if read for path in read.sources])
+        handling: dict[str, Any] = {"weights": weights.Y if weights else None, "missing": options.missing}
+        results = _fit(options, outputs, data, known, handling)
 
-    if fit.interrupted:
-        path = _outputs.rescue(fit, options.out)
-        say(f"Saved the latest iterate to {path}")
-        say(f"To continue, run the same command with --resume {shlex.quote(path)}")
-        return INTERRUPTED
-    try:
-        say(str(fit))
-    finally:  # a log on a full disk must not cost the fit
-        complete = _outputs.write(fit, outputs)
+        if results.fit.interrupted:
+            path = _outputs.rescue(results.fit, options.out)
+            say(f"Saved the latest iterate to {path}")
+            say(f"To continue, run the same command with --resume {shlex.quote(path)}")
+            return INTERRUPTED
+        try:
+            say(str(results.fit))
+        finally:  # a log on a full disk must not cost the fit
+            complete = _outputs.write(
+                results, outputs, before_pictures=partial(_examine, results, options, data, handling)
+            )
     if not outputs:
-        say("Nothing was written: pass --out, --plot, --sources-csv or --mixing-csv to keep the result")
+        say("Nothing was written: pass --out, --report, --plot, --sources-csv or --mixing-csv to keep the result")
     return 0 if complete else FAILED
 
 
-def _fit(options: Namespace, outputs: dict[str, str]) -> Fit:
+def _fit(
+    options: Namespace,
+    outputs: dict[str, str],
+    data: Measurements,
+    known: Measurements | None,
+    handling: dict[str, Any],
+) -> _outputs.Results:
     """Check all that can be checked, then separate."""
-    data = read_data(options)
-    weights = None if options.weights is None else read_weights(options, data)
-    _outputs.check(outputs, [*data.sources, *(weights.sources if weights else ())])
-    handling = {"weights": weights.Y if weights else None, "missing": options.missing}
-
-    rank, prior, start = options.rank, options.prior, None
+    rank, name, start, estimate = options.rank, options.prior, None, None
     if options.resume is not None:
         start = _fit_to_resume(options, data, outputs)
-        rank, prior = start.rank, prior or start.settings.get("variant")
-        # Only the default records the domain that it chose.
-        if prior is None and "prior" in start.settings and "domain" not in start.settings:
-            warn(f"the saved fit had a prior of its own, {start.settings['prior']}, which only Python can pass again")
+        rank, name = start.rank, name or start.settings.get("variant")
     elif rank == "auto":
         estimate = estimate_rank(data, **handling)
         say(f"Estimated {estimate}")
         rank = estimate.rank
+    prior, mixing_prior = priors_for(options, name, data, known, rank)
+    if start is not None:
+        _warn_of_what_is_not_kept(start, prior, mixing_prior)
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
-    say(f"{action} {rank} {'source' if rank == 1 else 'sources'} with the {prior or 'default'} prior")
-    return separate(data, rank, prior, seed=options.seed, start=start, **handling)
+    how = f"the {name or 'default'} prior" if prior is name else "the constraints given"
+    say(f"{action} {counted(rank, 'source')} with {how}")
+    fit = separate(data, rank, prior, mixing_prior=mixing_prior, seed=options.seed, start=start, **handling)
+    return _outputs.Results(fit, data=data, estimate=estimate, command=options.line, warnings=options.warnings)
+
+
+def _examine(results: _outputs.Results, options: Namespace, data: Measurements, handling: dict[str, Any]) -> None:
+    """Find what the verdict and the report need. The fit stands even if that fails."""
+    try:
+        if options.assess:
+            found = assess(results.fit, data, seed=options.seed, **handling)
+            results.assessment = replace(found, advice=tuple(map(with_flags, found.advice)))
+            say(f"\n{results.assessment}\n")
+        if options.report is not None and results.estimate is None:
+            with warnings.catch_warnings(action="ignore"):  # they are about a count that was not used
+                results.estimate = estimate_rank(data, **handling)
+    except (ValueError, MemoryError, ArithmeticError) as error:
+        warn(f"the fit was not assessed: {describe(error)}")
 
 
 def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, str]) -> Fit:
@@ -75,3 +101,12 @@ def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, st
         if not (flag == "--out" and fit.interrupted):
             check_writable(path, [options.resume])
     return fit
+
+
+def _warn_of_what_is_not_kept(start: Fit, prior: Prior | str | None, mixing_prior: Prior | None) -> None:
+    is_constrained = {"S": isinstance(prior, Prior), "A": mixing_prior is not None}
+    if lost := [name for name in start.constraints if not is_constrained[name]]:
+        warn(f"the saved fit had constraints on {' and '.join(lost)}, which hold only if they are given again")
+    # Only the default records the domain that it chose.
+    elif prior is None and "prior" in start.settings and "domain" not in start.settings:
+        warn(f"the saved fit had a prior of its own, {start.settings['prior']}, which only Python can pass again")

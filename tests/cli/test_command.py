@@ -56,7 +56,9 @@ def test_the_parser_agrees_with_the_library():
 
 def test_the_manual_names_every_flag(ngmca):
     manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
-    flags = set(re.findall(r"--[a-z][a-z-]+", ngmca("separate --help")[1] + ngmca("demo --help")[1]))
+    flags = set(
+        re.findall(r"--[a-z][a-z-]+", "".join(ngmca(f"{name} --help")[1] for name in ("separate", "apply", "demo")))
+    )
     assert flags == set(re.findall(r"--[a-z][a-z-]+", manual))
 
 
