@@ -81,7 +81,7 @@ def test_a_scheduled_weight_follows_the_outer_iterations_of_each_fit():
     first, second = (ng.separate(Y, 2, prior, schedule=ng.Phase(5, tol=0)).S for _ in range(2))
     np.testing.assert_array_equal(first, second)
     assert theirs.count == 0
-    assert max(counts) <= 6
+    assert {1, 2, 3, 4, 5} <= set(counts) and max(counts) <= 6
 
 
 def test_a_prior_of_the_users_with_a_memory_is_reported_and_left_alone():
