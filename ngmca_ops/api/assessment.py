@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import arguments
 from ..checks.agreement import check_positions, sample_axis
-from ..checks.observations import check_observations, scan
+from ..checks.observations import DataLike, Observations, check_observations, scan
 from ..data.base import ArrayData
+from ..losses import Huber
 from ..results.assessment import Assessment
 from ..results.fit import Fit
 from ..support.memory import require_memory
 from ..support.progress import progress_bar
 
-if TYPE_CHECKING:
-    from ..io import Measurements
-
 
 def assess(
     fit: Fit,
-    Y: ArrayLike | Measurements,
+    Y: DataLike,
     *,
     weights: ArrayLike | None = None,
     missing: ArrayLike = False,
@@ -41,7 +37,8 @@ def assess(
         What :func:`separate`, :func:`invert` or :func:`load` returned.
     Y
         The data that were fitted, in any form that :func:`separate` takes. Data on disk are read in a few passes.
-        Those of ``fit.extras`` that have the shape of Y, such as outliers, are subtracted first.
+        Those of ``fit.extras`` that have the shape of Y, such as outliers, are subtracted first. For a fit
+        by :class:`Huber`, entries that it misses by over four times the noise are skipped.
     weights, missing
         Those that the fit was made with. NaN and masked entries of an array in memory are skipped unasked.
     seed
@@ -54,7 +51,9 @@ def assess(
     Assessment
         It prints the verdict in words. ``determined`` holds one truth value for each component.
     """
-    from ..assessment.assess import STEPS, assessment_of  # a fit that is not assessed need not import all this
+    # A program that assesses nothing need not import these.
+    from ..assessment.assess import STEPS, assessment_of
+    from ..assessment.quality import without_outliers
 
     if not isinstance(fit, Fit):
         raise TypeError(f"assess takes a fit and then its data, as in assess(fit, Y), not {type(fit).__name__} first")
@@ -62,19 +61,27 @@ def assess(
         raise ValueError("the fit holds NaN or infinity")
     rng, shape = arguments.check_seed(seed), (len(fit.A), *fit.S.shape[1:])
     parts = [part for part in fit.extras.values() if part.shape == shape]
-    try:
-        observed = check_observations(Y, weights, missing, whole=bool(parts))
-    except ValueError:
-        if missing is not False:
-            raise
-        # If there are holes, the fit was made around them. Any other fault is raised again.
-        observed = check_observations(Y, weights, True, whole=bool(parts))
+    is_robust = fit.settings.get("loss", "").startswith(Huber.__name__)
+    observed = _checked(Y, weights, missing, whole=bool(parts) or is_robust)
     if (data := observed.data).shape != shape:
         raise ValueError(f"Y has shape {data.shape}, but the fit is to data of shape {shape}")
     check_positions(sample_axis(Y), fit.axis)
     require_memory(16 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
+    weighting = observed.weights
     if parts and isinstance(data, ArrayData):
         data = ArrayData(data.Y - sum(parts))
+    if is_robust and isinstance(data, ArrayData):
+        weighting = without_outliers(fit, data, weighting)
     with progress_bar(STEPS, progress, "assessing") as bar:
         scan(data)
-        return assessment_of(fit, data, observed.weights, rng, bar.update)
+        return assessment_of(fit, data, weighting, rng, bar.update)
+
+
+def _checked(Y: DataLike, weights: ArrayLike | None, missing: ArrayLike, whole: bool) -> Observations:
+    try:
+        return check_observations(Y, weights, missing, whole)
+    except ValueError:
+        if missing is not False:
+            raise
+    # If there are holes, the fit was made around them. Any other fault is raised again.
+    return check_observations(Y, weights, True, whole)

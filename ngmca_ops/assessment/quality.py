@@ -8,10 +8,22 @@ from scipy.special import chdtri
 from ..data.base import ArrayData, Data
 from ..data.low_rank import low_rank_fit, weight_profiles
 from ..data.subspace import principal_directions
+from ..results.fit import Fit
 from .residual import Residual, observed_counts, residual_of
 
 #: A residual is far above the others if its root mean square is this many times their median.
 _FAR = 3.0
+_OUTLYING = 4.0
+
+
+def without_outliers(fit: Fit, data: ArrayData, weights: np.ndarray | None) -> np.ndarray | None:
+    """Return the weights, with zeros at the entries that a robust fit has all but ignored."""
+    sigmas = fit.noise.reshape(-1, *(1,) * (data.Y.ndim - 1))
+    is_close = np.abs(data.Y - fit.reconstruction()) <= _OUTLYING * sigmas
+    # A fit that misses most entries is just a bad one.
+    if is_close.all() or is_close.mean() < 0.5:
+        return weights
+    return is_close.astype(data.dtype) if weights is None else is_close * weights
 
 
 def completed(data: ArrayData, weights: np.ndarray, modelled: np.ndarray) -> ArrayData:

@@ -8,11 +8,24 @@ import numpy as np
 
 from ..checks.agreement import as_positions, check_positions
 from ..io import Measurements, read
+from ..losses import Huber, Loss, Poisson
 from ..priors import Known, NonNegative, Prior, Simplex, Unimodal, as_prior
 from ..recipes.variants import variant
+from ..results.fit import Fit
 from ..results.wording import counted
 from ..support.warnings import warn
 from ._console import say
+
+_LOSSES = {"poisson": Poisson, "huber": Huber}
+
+
+def loss_for(options: Namespace, start: Fit | None) -> Loss | None:
+    """Return the loss that ``--loss`` names, or else that of the fit which is continued."""
+    saved = "squares" if start is None else start.settings.get("loss", "squares").partition("(")[0].lower()
+    name = options.loss or saved
+    if name not in ("squares", *_LOSSES):
+        warn(f"the saved fit had a loss of its own, {name}, which only Python can pass again")
+    return _LOSSES[name]() if name in _LOSSES else None
 
 
 def read_known(options: Namespace, data: Measurements) -> Measurements:

@@ -76,6 +76,8 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     add("--rank", type=_rank, metavar="N|auto", help="the number of sources; auto counts them and shows the evidence")
     priors = f"a variant of the paper: {', '.join(VARIANTS)} (default: a prior that adapts to the data)"
     add("--prior", choices=VARIANTS, metavar="NAME", help=priors)
+    losses = "the noise: squares (Gaussian, the default), poisson (photon counts) or huber (with outliers)"
+    add("--loss", choices=("squares", "poisson", "huber"), metavar="NAME", help=losses)
     add("--seed", type=_whole_number(0), default=0, metavar="N", help="seeds the random choices (default: 0)")
     add("--missing", action="store_true", help="fit around NaN and empty cells")
     add("--weights", metavar="FILE", help="weights on the squared errors, laid out like the data; 0 skips an entry")

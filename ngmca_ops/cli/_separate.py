@@ -18,7 +18,7 @@ from ..support.atomic import check_writable
 from ..support.warnings import warn
 from . import _outputs
 from ._console import FAILED, INTERRUPTED, describe, say, with_flags
-from ._knowledge import priors_for, read_known
+from ._knowledge import loss_for, priors_for, read_known
 from ._limits import limited
 from ._reading import read_data, read_weights
 
@@ -66,13 +66,14 @@ def _fit(
         say(f"Estimated {estimate}")
         rank = estimate.rank
     prior, mixing_prior = priors_for(options, name, data, known, rank)
+    loss = loss_for(options, start)
     if start is not None:
         _warn_of_what_is_not_kept(start, prior, mixing_prior)
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
     how = f"the {name or 'default'} prior" if prior is name else "the constraints given"
     say(f"{action} {counted(rank, 'source')} with {how}")
-    fit = separate(data, rank, prior, mixing_prior=mixing_prior, seed=options.seed, start=start, **handling)
+    fit = separate(data, rank, prior, mixing_prior=mixing_prior, loss=loss, seed=options.seed, start=start, **handling)
     return _outputs.Results(fit, data=data, estimate=estimate, command=options.line, warnings=options.warnings)
 
 

@@ -16,7 +16,7 @@ from .cautions import cautions
 from .constraints import Constraints
 
 if TYPE_CHECKING:
-    from ..io import Measurements
+    from ..checks.observations import DataLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Fit:
 
     def transform(
         self,
-        Y: ArrayLike | Measurements,
+        Y: DataLike,
         *,
         keep: Literal["S", "A"] | None = None,
         weights: ArrayLike | None = None,

@@ -79,10 +79,12 @@ def test_missing_entries_are_skipped_however_they_are_marked():
         assert_allclose(other.S_upper, found.S_upper)
 
 
-def test_outliers_that_the_fit_set_aside_do_not_count_against_it():
+@pytest.mark.parametrize(
+    "means", [{"blocks": [ng.AdditiveBlock("outliers", ng.NonNegative() + 2 * ng.L1())]}, {"loss": ng.Huber()}]
+)
+def test_outliers_that_the_fit_set_aside_do_not_count_against_it(means):
     Y = NMR.Y + 20 * (np.random.default_rng(0).random(NMR.Y.shape) < 0.004)
-    fit = ng.separate(Y, 3, blocks=[ng.AdditiveBlock("outliers", ng.NonNegative() + 2 * ng.L1())])
-    found = ng.assess(fit, Y)
+    found = ng.assess(ng.separate(Y, 3, **means), Y)
     assert found.determined.all() and found.lack_of_fit < 0.06
     assert not any("constraint" in note for note in found.notes)
 

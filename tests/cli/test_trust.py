@@ -54,6 +54,15 @@ def test_what_the_user_knows_holds_in_the_fit(ngmca, series):
     assert "constraints on S and A" in ngmca("separate series.csv --resume fit.npz --no-assess")[2]
 
 
+def test_the_loss_is_used_and_carries_over_to_a_continued_fit(ngmca, mixture):
+    np.save("counts.npy", ng.datasets.photon_counts(mixture, 500).Y)
+    assert ngmca("separate counts.npy --rank 2 --loss poisson --out fit.npz")[0] == 0
+    assert "loss: Poisson" in ngmca("separate counts.npy --resume fit.npz --no-assess")[1]
+    assert "loss:" not in ngmca("separate counts.npy --resume fit.npz --no-assess --loss squares")[1]
+    status, _, err = ngmca("separate data.csv --rank 2 --loss poisson")
+    assert status == 1 and "negative" in err
+
+
 def test_for_a_cube_the_spectra_are_in_a_and_closure_is_in_each_pixel(ngmca):
     scene = ng.datasets.hyperspectral_scene(2, 8, (12, 16))
     np.save("cube.npy", scene.Y)
