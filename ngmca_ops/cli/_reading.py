@@ -1,12 +1,11 @@
 """The flags that say how to read, and the measurements and weights that the arguments name.
 
-The parser imports this module, so NumPy and the readers load only inside the functions that need them.
+The parser imports this module, so whatever is slow to import loads only inside the functions that need them.
 """
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..support.memory import memory_limit
@@ -48,6 +47,8 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
 
 def read_files(options: Namespace, *, lazy: bool = False) -> Measurements:
     """Read the files and say what they hold. With ``lazy``, a large one is left on disk, where its format allows."""
+    from dataclasses import replace
+
     import numpy as np
 
     from ..io import read
@@ -78,6 +79,8 @@ def read_data(options: Namespace) -> Measurements:
 
 def read_weights(options: Namespace, data: Measurements) -> Measurements:
     """Return weights whose ``Y`` broadcasts to the data: one for each entry, each measurement or each sample."""
+    from dataclasses import replace
+
     from ..io import read
 
     shape = data.Y.shape

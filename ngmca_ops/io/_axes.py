@@ -11,6 +11,7 @@ _STEADY_SHARE = 0.9  # of the steps; real axes repeat a rounded value, or step b
 _STEP_RATIO = 4  # the most by which a step of an axis differs from the median step
 _TOO_LONG_FOR_CHANCE = 6  # noise of this length is in order once in 360 times
 
+_PROBE_SAMPLES = 4096
 _SHORTEST_RUN = 4  # of an axis that starts again
 
 _AXIS_NAME = re.compile(
@@ -107,6 +108,9 @@ def split_runs(line: NDArray) -> list[slice]:
 
     A step back where two detectors overlap is no new start: the stretches must cover much the same range.
     """
+    probe = _steps(line[:_PROBE_SAMPLES])
+    if len(line) > _PROBE_SAMPLES and max(np.mean(probe > 0), np.mean(probe < 0)) < 0.6:
+        return []  # noise, of which the rest need not be read
     steps = _steps(line)
     steps *= 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
     if not np.isfinite(steps).all() or 3 * np.sum(steps > 0) < 2 * len(line):

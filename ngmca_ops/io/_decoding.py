@@ -46,11 +46,23 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
 
     if "\x00" in text:
         text = _PADDING.sub("", text.rstrip("\x00"))
-    text = _LINE_END.sub("\n", _INVISIBLE.sub("", text))
-    text = _FULL_WIDTH_NUMERAL.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    text = _LINE_END.sub("\n", plain_characters(text))
     if _CONTROL.search(text):
         raise ReadError("it is neither text nor of a format that can be read; export it as CSV or JCAMP-DX")
     return text, notes
+
+
+def plain_characters(text: str) -> str:
+    """Remove invisible marks, and narrow the full-width digits of East Asian keyboards."""
+    if text.isascii():
+        return text.replace("\x1a", "")
+    return _FULL_WIDTH_NUMERAL.sub(lambda match: unicodedata.normalize("NFKC", match[0]), _INVISIBLE.sub("", text))
+
+
+def as_utf8(start: bytes) -> bytes:
+    """The first bytes of a file, without any byte-order mark and in the encoding that signatures are written in."""
+    encoding = next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
+    return start if encoding is None else start.decode(encoding, "ignore").lstrip("\ufeff").encode()
 
 
 def require_memory_for_cells(text: str, name: object) -> None:

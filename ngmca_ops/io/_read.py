@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._check import check
+from ._checks import check
 from ._errors import ReadError, reading
 from ._folders import files_in
 from ._formats import find_format, open_file

@@ -54,7 +54,7 @@ def from_variables(variables: Mapping[str, Variable], options: Options, *, image
         array = array.squeeze()
     beside = _vectors_beside(name, variables)
     if array.ndim == 3:
-        found = _as_images(array, scales, beside, options, images_last)
+        found = _as_images(array, scales, beside, options, images_last, is_ours=name == "Y")
     else:
         found = _as_spectra(array, scales, beside, options)
     return noted(found, *notes, *chosen.notes)
@@ -105,11 +105,13 @@ def _is_minor(name: str, main: str, variables: Mapping[str, Variable]) -> bool:
 
 
 def _vectors_beside(name: str, variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """The vectors that may describe an array: those in its own group first, and none from another branch."""
+    """The vectors that may describe an array: those in its own group first, and none that another matrix has."""
     group, declared = _group(name), variables[name].scales
+    taken = {_group(other) for other, variable in variables.items() if variable.dimensions > 1}
     vectors = [other for other, variable in variables.items() if other != name and variable.dimensions == 1]
-    near = [other for other in vectors if other in declared or group.startswith(_group(other))]
-    near += [other for other in vectors if other not in near and not group]
+    near = [
+        other for other in vectors if other in declared or group.startswith(_group(other)) or _group(other) not in taken
+    ]
     return {other: variables[other] for other in sorted(near, key=lambda other: _group(other) != group)}
 
 
@@ -143,8 +145,15 @@ def _as_spectra(
 
 
 def _as_images(
-    cube: NDArray, scales: tuple[str | None, ...], beside: dict[str, Variable], options: Options, images_last: bool
+    cube: NDArray,
+    scales: tuple[str | None, ...],
+    beside: dict[str, Variable],
+    options: Options,
+    images_last: bool,
+    is_ours: bool,
 ) -> Measurements:
+    """``is_ours`` says that the array bears the name Y, and so may be taken to follow the order (m, h, w) too."""
+
     def sides_of(name: str) -> list[int]:
         return [side for side in (0, 2, 1) if _runs_along(name, side, cube.shape, scales, beside)]
 
@@ -169,7 +178,7 @@ def _as_images(
             notes.append(f"took the {('middle', 'last')[side - 1]} dimension to count the images, as {reason}")
     else:
         side = 2 if images_last and cube.shape[0] == cube.shape[1] != cube.shape[2] and 2 in possible else possible[0]
-        if images_last or witness:
+        if images_last or witness or not is_ours:
             which, other = ("last", "rows") if side else ("first", "columns")
             notes.append(f"took the {which} dimension to count the images; if not, pass {option('orientation', other)}")
     source = witness if witness and side in sides_of(witness) else scales[side]

@@ -143,6 +143,13 @@ def test_an_axis_shows_where_the_bands_are(tmp_path, name, save, side):
     assert_array_equal(read(tmp_path / name).Y, CUBE)
 
 
+def test_an_axis_in_another_group_counts_and_a_guess_is_noted(tmp_path):
+    save_hdf5(tmp_path / "a.h5", **{"cube": np.moveaxis(CUBE, 0, -1), "metadata/Wavelength": BANDS})
+    assert_array_equal(read(tmp_path / "a.h5").Y, CUBE)
+    save_hdf5(tmp_path / "a.h5", cube=CUBE)
+    assert "--orientation" in read(tmp_path / "a.h5").describe()
+
+
 def test_hdf5_dimension_scales_and_nexus_axes_settle_a_square(tmp_path):
     square = np.random.default_rng(2).random((30, 30))
     for declare in ("scales", "nexus"):

@@ -81,6 +81,9 @@ def test_jcamp_blocks(parse, link):
     assert_array_equal(found.axis, AXIS)
     assert found.labels == ("a", "b") and "peaks" in found.notes[0]
     assert_array_equal(parse(text, variable="b").Y, Y[1:2])
+    if link:
+        with pytest.raises(ReadError, match="cut short"):
+            parse(text[: text.index("##TITLE=b")])
 
 
 def test_jcamp_pages_of_an_nmr_spectrum(parse):
@@ -285,12 +288,13 @@ def test_packed_files_are_read_as_if_unpacked(tmp_path, parse, packer):
         parse(packer.compress(b"1,2\n" * 10**5))
 
 
-def test_folder_of_single_spectra(tmp_path):
+def test_folder_of_single_spectra(tmp_path, monkeypatch):
     for index, y in enumerate(Y):
         np.savetxt(tmp_path / f"run {index}.txt", np.column_stack([AXIS, y]))
     for name in ("README.txt", ".DS_Store", "plot.png"):
         (tmp_path / name).write_text("no data")
-    found = read(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    found = read(".")
     assert_array_equal(found.Y, Y)
     assert found.labels == tuple(f"run {index}" for index in range(12))
     assert found.notes == ("left out README.txt, plot.png in the folder",)
@@ -309,4 +313,4 @@ def test_emsa(parse, kind, numbers):
     assert_array_equal(found.Y, Y[:1])
     assert_array_equal(found.axis, AXIS)
     with pytest.raises(ReadError, match="cut short"):
-        parse(header + "".join(rows[:-1]))
+        parse((header + "".join(rows[:-1])).encode("utf-16"))

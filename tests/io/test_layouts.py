@@ -351,3 +351,36 @@ def test_pixel_numbers_second_axes_and_uncalibrated_ends(parse):
 def test_pairs_in_rows_and_with_empty_columns_between(parse):
     assert_read(parse([AXIS, Y[0], AXIS[::-1], Y[1, ::-1]]), Y[:2], None)
     assert_read(parse("oak,,,ash\nnm,A,,nm,A\n" + lines(columns(AXIS, Y[0], [], AXIS, Y[1]))), Y[:2], NAMES[:2])
+
+
+def test_a_spoilt_first_row_does_not_become_the_header(parse):
+    with pytest.raises(ReadError, match=r"line 2, column 1: 'about 900\.0'"):
+        parse(lines([["nm", *NAMES], *columns(AXIS, *Y[:3])]).replace("900.0", "about 900.0"))
+
+
+def test_a_column_of_remarks_hides_neither_pairs_nor_names(parse):
+    assert_read(
+        parse([["nm", "oak", "nm", "ash", "remark"], *columns(AXIS, Y[0], AXIS, Y[1], ["ok"] * 20)]), Y[:2], NAMES[:2]
+    )
+    rows = [[f"10:00:{index:02}", *row, "ok"] for index, row in enumerate(long_rows([[name] for name in NAMES]))]
+    assert_read(parse(rows))
+
+
+def test_decays_and_strong_signals_under_common_names_are_spectra(parse):
+    spectra = [1000 * Y[0], np.exp(-np.arange(20) / 15), Y[1], Y[2]]
+    assert_array_equal(
+        parse([["t", "Sample", "y", "a", "b"], *columns(AXIS, *spectra)], axis="first-column").Y, spectra
+    )
+
+
+def test_the_number_in_a_hint_is_the_one_to_drop(parse):
+    rows = [["nm", "Pixel", *NAMES, "lamp"], *columns(AXIS, range(20), *Y[:3], 3 + 0.5 * np.arange(20))]
+    with pytest.raises(ReadError, match="drop='4'"):
+        parse(rows)
+    assert_read(parse(rows, drop=4))
+    assert_read(parse(rows, drop=["Pixel", "lamp"]))
+
+
+def test_the_wrong_one_of_two_hinted_orientations_is_refused(parse):
+    with pytest.raises(ReadError, match="column 2 looks like an axis"):
+        parse(columns(Y[0], AXIS, Y[1]), orientation="rows")

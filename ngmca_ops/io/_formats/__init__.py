@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ...support.memory import require_memory
+from .._decoding import as_utf8
 from .._errors import ReadError
 from .._measurements import Measurements
 from .._options import Options
@@ -56,7 +57,7 @@ _FORMATS = (
     Format("opus", rb"\n\n\xfe\xfe"),
     Format("wdf", rb"WDF1[\x00\x01]\x00"),
     Format("spc", rb".K[\x00-\x0e]....\x00|.L[\x00-\x0e].\x00[^\x20-\x7e]|.M.[\x00\xff][\x00\x80]?\x00"),
-    Format("emsa", rb"(?i)(\xef\xbb\xbf)?#FORMAT\s*:\s*EMSA"),
+    Format("emsa", rb"(?i)\s*#FORMAT\s*:\s*EMSA"),
     Format("jcamp", rb".*#\x00*#", asks_module=True),
 )
 _TEXT = Format("text", is_table=True)
@@ -78,8 +79,8 @@ _UNREADABLE = {
     rb"\x80[\x02-\x05].[^\x00]|\x80[\x04\x05]\x95": "a pickle, and pickles are never read",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture in a format other than TIFF",
     rb"%PDF-": "a PDF document",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)": "XML or HTML",
-    rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])': "JSON",
+    rb"(?i)\s*<(\?xml|!doctype|html)": "XML or HTML",
+    rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
     rb"# Created by Octave.*# name:": "Octave's text, which it writes unless told to save -v7",
 }
 
@@ -109,7 +110,7 @@ def open_file(path: Path) -> Iterator[tuple[Path, Format]]:
 
 def _choose_format(path: Path) -> Format:
     start = _first_bytes(path)
-    if not start and not path.is_dir():
+    if not path.is_dir() and not path.stat().st_size:
         raise ReadError("the file is empty")
     if kind := find_format(path):
         return kind
@@ -125,4 +126,4 @@ def _first_bytes(path: Path) -> bytes:
     if path.exists() and not path.is_file():
         raise ReadError("it is not a regular file")
     with path.open("rb") as file:
-        return file.read(_SIGNATURE_BYTES)
+        return as_utf8(file.read(_SIGNATURE_BYTES))

@@ -23,7 +23,7 @@ _SHARE_IN_MEMORY = 0.25  # of the limit; a larger cube that was to be mapped is 
 
 
 def recognises(path: Path) -> bool:
-    header = _find_header(path)
+    header = None if path.is_dir() else _find_header(path)
     return header == path or (header is not None and _begins_as_header(header))
 
 
@@ -125,7 +125,7 @@ def _parse_header(path: Path, encoding: str | None) -> tuple[dict[str, Any], Any
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parameters with non-lowercase names")
         copy = Path(folder, "header")  # the parser takes only a file, in the locale's encoding
-        copy.write_text(text, encoding="locale", errors="replace")
+        copy.write_text(text.replace("\u00a0", " "), encoding="locale", errors="replace")
         header = envi.read_envi_header(str(copy))
     notes = []
     if not header.get("byte order"):
@@ -143,7 +143,10 @@ def _parse_header(path: Path, encoding: str | None) -> tuple[dict[str, Any], Any
 
 def _per_band(header: dict[str, Any], key: str, count: int, default: float) -> np.ndarray:
     items = header.get(key) or []
-    values = np.array([item for item in ([items] if isinstance(items, str) else items) if item], dtype=np.float64)
+    try:
+        values = np.array([item for item in ([items] if isinstance(items, str) else items) if item], dtype=np.float64)
+    except ValueError:
+        raise ReadError(f"the header's {key!r} lists something other than numbers") from None
     if len(values) not in (0, 1, count):
         raise ReadError(f"the header's {key!r} lists {len(values)} values for {count} bands")
     return np.broadcast_to(values if len(values) else default, count)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...support.memory import require_memory
-from .._decoding import memory_of_table
+from .._decoding import memory_of_table, plain_characters
 from .._errors import ReadError, import_extra, listing, option
 from .._measurements import Measurements, noted
 from .._numbers import find_decimal, parse_either
@@ -84,4 +84,8 @@ def _is_number(cell: object) -> bool:
 
 
 def _spelled(cell: object, decimal: Decimal) -> str:
-    return repr(cell).removesuffix(".0").replace(".", decimal) if isinstance(cell, float) else str(cell).strip()
+    return (
+        repr(cell).removesuffix(".0").replace(".", decimal)
+        if isinstance(cell, float)
+        else plain_characters(str(cell)).strip()
+    )

@@ -67,7 +67,9 @@ def _blocks(text: str) -> list[_Block]:
             blocks[-1:-1] = _page(blocks[-1], value)
         else:
             blocks[-1][label] = value
-    if not re.search(r"(?im)^[ \t]*##\s*END", text[text.rfind("##") - 1 :]) and "NPOINTS" not in blocks[-1]:
+    starts, ends = (len(re.findall(rf"(?im)^[ \t]*##\s*{label}\s*=", text)) for label in ("TITLE", "END"))
+    promised = max((int(block["BLOCKS"]) for block in blocks if block.get("BLOCKS", "").isdecimal()), default=0)
+    if ends < starts and (starts <= promised or "NPOINTS" not in blocks[-1]):
         raise ReadError("the file is cut short: it does not end with ##END=")
     return blocks
 

@@ -1,5 +1,6 @@
 """The block of numbers among rows of cells: its columns, and its rows."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,6 +15,7 @@ from .cells import Row
 
 _ROWS_THAT_SHOW_A_TREND = 4
 _SHORTEST_AXIS = 6
+_NUMBER_AMONG_WORDS = re.compile(r"(^|[\s<>~])[-+]?\d[\d.,]*\W?$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +118,8 @@ def find_body(records: list[Record], columns: Columns, decimal: Decimal) -> list
         )
         if _is_damaged_row(record, columns) and not (is_header or _is_axis_with_names(record, columns)):
             raise ReadError(faults[index] or faults[start - 1])
+    if start > 1 and not is_headed and _is_spoilt_first_row(records[start - 2], records[start - 1], columns):
+        raise ReadError(faults[start - 1])
     return [index for index in range(start, stop) if index not in titles]
 
 
@@ -126,6 +130,16 @@ def _begins_as_data(record: Record, columns: Columns) -> bool:
 
 def _is_damaged_row(record: Record, columns: Columns) -> bool:
     return _begins_as_data(record, columns) and 2 * sum(map(bool, record.cells)) > columns.width
+
+
+def _is_spoilt_first_row(header: Record, record: Record, columns: Columns) -> bool:
+    """Whether a row between the header and the data has numbers but for a first one such as "about 20"."""
+    if len(header.cells) != columns.width or len(record.cells) != columns.width or len(columns.values) < 2:
+        return False
+    first, *others = columns.values
+    is_spoilt = record.numbers[first] is None and _NUMBER_AMONG_WORDS.search(record.cells[first])
+    is_filled = record.count == len(others) and all(header.cells[column] for column in others)
+    return bool(is_spoilt and is_filled and not is_axis_row(record, columns))
 
 
 def _is_missing_row(record: Record, columns: Columns) -> bool:

@@ -1,60 +1,41 @@
 """Tables with one row for each value: the long format, and blocks of spectra one after another."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._axes import (
     Verdict,
-    is_counter,
-    is_ordered,
-    is_regular,
     judge,
-    names_a_coordinate,
     names_an_axis,
     position_named,
-    split_runs,
 )
 from .._common_axis import on_common_axis
 from .._errors import ReadError, listing, option
 from .._maps import as_map, label_by_positions
 from .._measurements import Measurements, noted
 from .._options import Options
+from .roles import FEWEST_ROWS, WIDEST, Roles, column_names, find_roles
 from .series import spectral_numbers
 from .table import Table
 
-_WIDEST = 12  # columns, unless the table is known to be long
 _MOST_VALUE_COLUMNS = 4
-_FEWEST_ROWS, _FEWEST_SAMPLES = 8, 4
-# Where the rows come in no order, they must fill this share of all pairs of a key and a position.
-_FILLED_IF_NAMED, _FILLED_IF_UNNAMED = 0.5, 0.95
 _UNCERTAINTY = re.compile(r"err|sigma|std|uncert|(?<![a-z])(sd|sem|dev|e|flags?)(?![a-z])", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Roles:
-    """What each column is for, and the rows of each spectrum."""
-
-    axis: int
-    keys: list[int]
-    values: list[int]
-    groups: list[NDArray[np.intp]]
-    is_named: bool  # whether the row labels are a key
 
 
 def read_long(table: Table, options: Options, ask: bool) -> Measurements | None:
     """Return the spectra if the table is laid out so. The axis repeats, and other columns say whose value it is."""
     if table.values.shape[1] == 1 and (found := _read_bare_blocks(table, options)):
         return found
-    table = _with_axis_from_labels(table)
-    roles = _find_roles(table, options) if _may_be_long(table, options) else None
+    table = _with_telling_labels(_with_axis_from_labels(table))
+    roles = find_roles(table, options, any_order=ask) if _may_be_long(table, options) else None
     values = _choose_values(table, roles, options, ask) if roles else None
     if roles is None or values is None:
         return None
 
-    x, names = table.values[:, roles.axis], _names(table)
+    x, names = table.values[:, roles.axis], column_names(table)
     traces = [(x[rows], table.values[rows, column]) for rows in roles.groups for column in values]
     firsts = [int(rows[0]) for rows in roles.groups]
     keys = [table.values[firsts, column] for column in roles.keys]
@@ -87,7 +68,7 @@ def _read_bare_blocks(table: Table, options: Options) -> Measurements | None:
     if (
         len(firsts) < 2
         or len(sizes) > 1
-        or min(sizes) < _FEWEST_ROWS
+        or min(sizes) < FEWEST_ROWS
         or options.layout == "wide"
         or options.axis == "none"
     ):
@@ -106,13 +87,22 @@ def _with_axis_from_labels(table: Table) -> Table:
             others = [column for column in table.label_columns if column is not texts]
             labels = tuple(map(" ".join, zip(*others, strict=True))) or None
             header = (*(table.header or [""] * table.values.shape[1]), "axis")
-            return Table(np.column_stack([table.values, numbers]), header, row_labels=labels, captions=table.captions)
+            values = np.column_stack([table.values, numbers])
+            return Table(values, header, row_labels=labels, label_columns=tuple(others), captions=table.captions)
     return table
+
+
+def _with_telling_labels(table: Table) -> Table:
+    """Of several columns of text, keep those that can name a spectrum: not a remark on all rows, or a clock."""
+    telling = [column for column in table.label_columns if 1 < len(set(column)) <= len(column) / 2]
+    if not 0 < len(telling) < len(table.label_columns):
+        return table
+    return replace(table, row_labels=tuple(map(" ".join, zip(*telling, strict=True))))
 
 
 def _may_be_long(table: Table, options: Options) -> bool:
     height, width = table.values.shape
-    if options.layout == "wide" or options.axis == "none" or width < 2 or height < _FEWEST_ROWS:
+    if options.layout == "wide" or options.axis == "none" or width < 2 or height < FEWEST_ROWS:
         return False
     if table.header_numbers is not None and np.isfinite(table.header_numbers).sum() > max(2, width / 2):
         # A header of numbers is the axis of spectra in rows, unless the first column is named as one.
@@ -120,128 +110,12 @@ def _may_be_long(table: Table, options: Options) -> bool:
     if options.layout == "long":
         return True
     is_under_axis = width > _MOST_VALUE_COLUMNS + 2 and judge(table.values[:3, 1:]) is Verdict.AXIS
-    return not is_under_axis and (width <= _WIDEST or len(table.captions) > 1)
+    return not is_under_axis and (width <= WIDEST or len(table.captions) > 1)
 
 
-def _find_roles(table: Table, options: Options) -> _Roles | None:
-    names = _names(table)
-    columns = range(min(len(names), _WIDEST))
-    named = [column for column in columns if names_an_axis(names[column]) and not position_named(names[column])]
-    if len(named) > max(2, len(names) / 2):
-        named = named[:1]
-    if roles := _of_one_point(table):
-        return roles
-    for line in (table.values[:, column] for column in named or [0]):
-        if is_regular(line) and not split_runs(line) and (named or not is_counter(line)):
-            return None  # an axis that runs once from top to bottom
-    candidates = [_by_runs(table, column) for column in named or columns]
-    if not any(candidates):
-        return _by_keys(table, named)
-    # Decays start again too, but only an axis takes the same values each time.
-    found = min(filter(None, candidates), key=lambda roles: _unlikeness(table, roles))
-    if not named and len(found.groups[0]) < _FEWEST_ROWS:
-        return _by_keys(table, named) or found  # a fast coordinate, such as the x of a small map
-    if not named and found.keys and position_named(names[found.axis]):
-        return _by_keys(table, named) or found
-    is_told_apart = found.is_named or any(np.ptp(table.values[:, key]) for key in found.keys)
-    return found if named or is_told_apart or found.axis == 0 or options.layout else None
-
-
-def _of_one_point(table: Table) -> _Roles | None:
-    """A map of one point, without a header: its coordinates never change."""
-    height, width = table.values.shape
-    axis = width - 2
-    if table.header or not 1 <= axis <= 3 or np.ptp(table.values[:, :axis], axis=0).any():
-        return None
-    if judge(table.values[:, axis:].T) is not Verdict.AXIS or split_runs(table.values[:, axis]):
-        return None
-    return _Roles(axis, list(range(axis)), [axis + 1], [np.arange(height)], is_named=False)
-
-
-def _by_runs(table: Table, axis: int) -> _Roles | None:
-    """The rows of each spectrum follow one another, so the axis starts again and again."""
-    x = table.values[:, axis]
-    runs = split_runs(x)
-    if not runs or not is_ordered(x[max(runs, key=lambda run: run.stop - run.start)]):
-        return None
-    within = np.ones(len(x) - 1, dtype=bool)
-    within[[run.start - 1 for run in runs[1:]]] = False
-    is_key = [not (line[1:] != line[:-1])[within].any() for line in table.values.T]
-    labels = np.array(table.row_labels or [""])
-    is_named = table.row_labels is not None and not (labels[1:] != labels[:-1])[within].any()
-    if table.row_labels and not is_named and not names_an_axis(_names(table)[axis]):
-        return None  # each row has a name of its own
-    groups = [np.arange(run.start, run.stop) for run in runs]
-    keys = [column for column, constant in enumerate(is_key) if constant]
-    values = _value_columns(table, axis, keys, groups)
-    return _Roles(axis, keys, values, groups, is_named) if values else None
-
-
-def _by_keys(table: Table, named: list[int]) -> _Roles | None:
-    """The rows come in any order, as when a wide table is melted, and no key meets one position twice."""
-    height, width = table.values.shape
-    if width > _WIDEST:
-        return None
-    codes = {}
-    for column, line in enumerate(table.values.T):
-        levels, code = np.unique(line, return_inverse=True)
-        if 1.5 * len(levels) <= height and np.isfinite(levels).all():
-            codes[column] = code
-    if len(codes) == width:
-        codes.pop(width - 1)  # counts repeat too, and they come last
-    names = _names(table)
-    spectral = [column for column in codes if column in named]
-    unnamed = [column for column in codes if not names_a_coordinate(names[column])]
-    axis = max(spectral if named else unnamed or codes, key=lambda column: codes[column].max(), default=None)
-    if axis is None or (samples := codes[axis].max() + 1) < (2 if named else _FEWEST_SAMPLES):
-        return None
-
-    keys = [column for column in codes if column != axis and not _is_function_of(codes[column], codes[axis])]
-    parts = [codes[column] for column in keys]
-    if table.row_labels:
-        parts.append(np.unique(table.row_labels, return_inverse=True)[1])
-    if not parts:
-        return None
-    _, firsts, group = np.unique(np.column_stack(parts), axis=0, return_index=True, return_inverse=True)
-    group = firsts[group.ravel()]  # named by its first row, which keeps the order of the file
-    fewest_rows = (_FILLED_IF_NAMED if named else _FILLED_IF_UNNAMED) * len(firsts) * samples
-    if len(firsts) < 2 or len(np.unique(group * samples + codes[axis])) < height or height < fewest_rows:
-        return None
-    x = table.values[:, axis].astype(np.float64)
-    order = np.lexsort((-x if is_ordered(seen := x[group == 0]) and seen[0] > seen[-1] else x, group))
-    groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
-    keys += [column for column in codes if not codes[column].any()]
-    values = _value_columns(table, axis, keys, groups)
-    return _Roles(axis, sorted(keys), values, groups, table.row_labels is not None) if values else None
-
-
-def _is_function_of(code: NDArray, other: NDArray) -> bool:
-    return len(np.unique(np.column_stack([code, other]), axis=0)) == other.max() + 1
-
-
-def _value_columns(table: Table, axis: int, keys: list[int], groups: list[NDArray[np.intp]]) -> list[int]:
-    """The other columns, less those that number or time the rows, or repeat with the axis, as pixel numbers do."""
-    others = [column for column in range(table.values.shape[1]) if column != axis and column not in keys]
-    others = [column for column in others if not _only_rises(table.values[:, column])]
-
-    def is_second_axis(line: NDArray) -> bool:
-        return is_regular(line[groups[0]]) and np.array_equal(line[groups[0]], line[groups[1]])
-
-    return [column for column in others if not is_second_axis(table.values[:, column])] or others[-1:]
-
-
-def _only_rises(line: NDArray) -> bool:
-    return bool(np.all(line[1:] > line[:-1]))
-
-
-def _unlikeness(table: Table, roles: _Roles) -> tuple[bool, ...]:
-    first, second = (table.values[rows, roles.axis] for rows in roles.groups[:2])
-    return not is_regular(first), not np.array_equal(first, second), is_counter(first), len(first) < _FEWEST_ROWS
-
-
-def _choose_values(table: Table, roles: _Roles, options: Options, ask: bool) -> list[int] | None:
+def _choose_values(table: Table, roles: Roles, options: Options, ask: bool) -> list[int] | None:
     """The columns to read as spectra, or ``None`` if the table is better read as it stands."""
-    names = _names(table)
+    names = column_names(table)
     if options.variable is not None and ask:
         if chosen := [column for column in roles.values if options.variable in (names[column], str(column + 1))]:
             return chosen
@@ -264,11 +138,11 @@ def _choose_values(table: Table, roles: _Roles, options: Options, ask: bool) -> 
     return None
 
 
-def _variable_hint(table: Table, roles: _Roles) -> str:
+def _variable_hint(table: Table, roles: Roles) -> str:
     return f"pass {option('variable', 'NAME')} for one of {_quoted(table, roles.values)}"
 
 
-def _labels(table: Table, roles: _Roles, keys: list[NDArray], firsts: list[int]) -> tuple[str, ...] | None:
+def _labels(table: Table, roles: Roles, keys: list[NDArray], firsts: list[int]) -> tuple[str, ...] | None:
     numbers = label_by_positions(keys)
     if not roles.is_named or table.row_labels is None:
         return numbers or _titles([table.captions.get(first, []) for first in firsts])
@@ -293,11 +167,6 @@ def _titles(captions: list[list[list[str]]]) -> tuple[str, ...] | None:
     return None
 
 
-def _names(table: Table) -> list[str]:
-    header = table.header or ("",) * table.values.shape[1]
-    return [name or str(column + 1) for column, name in enumerate(header)]
-
-
 def _quoted(table: Table, columns: list[int]) -> str:
-    names = _names(table)
+    names = column_names(table)
     return listing(names[column] if names[column].isdecimal() else repr(names[column]) for column in columns)

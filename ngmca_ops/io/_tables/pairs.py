@@ -27,7 +27,8 @@ def read_pairs(table: Table, options: Options) -> Measurements | None:
         turned = Table(table.values.T, names, headings=(names,) if names else ())
         if found := _read_columns(turned, options):
             return replace(found, orientation="rows")
-    return None if options.orientation == "rows" or table.row_labels else _read_columns(table, options)
+    are_rows = options.orientation == "rows" or (table.row_labels and width >= height)
+    return None if are_rows else _read_columns(table, options)
 
 
 def _read_columns(table: Table, options: Options) -> Measurements | None:
@@ -43,9 +44,9 @@ def _read_columns(table: Table, options: Options) -> Measurements | None:
     pairs = [(filled[index - index % size], column) for index, column in enumerate(filled) if index % size]
     traces: list[Trace] = []
     for x, y in ((table.values[:, x], table.values[:, y]) for x, y in pairs):
-        if (unplaced := np.isnan(x) & ~np.isnan(y)).any():
+        if (unplaced := ~np.isfinite(x) & ~np.isnan(y)).any():
             raise ReadError(f"the axis of spectrum {len(traces) + 1} has no value at sample {unplaced.argmax() + 1}")
-        traces.append((x[~np.isnan(x)], y[~np.isnan(x)]))
+        traces.append((x[np.isfinite(x)], y[np.isfinite(x)]))
     found = on_common_axis(traces, options.resample)
     rows = [row for row in (table.header, *table.headings) if row]
     name = next((row[filled[0]] for row in rows if names_an_axis(row[filled[0]])), None)

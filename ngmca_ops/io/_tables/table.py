@@ -140,7 +140,8 @@ def _merit(cells: list[str], columns: Columns) -> tuple[bool, ...]:
     is_axis = 2 * np.isnan(numbers).sum() < len(numbers) and is_ordered(numbers[~np.isnan(numbers)])
     names = set(filter(None, cells))
     is_units = all(map(_UNIT_OR_TYPE.fullmatch, names))
-    return is_axis, not is_units, len(names) > 2, names_an_axis(cells[0])
+    is_data = not is_axis and len(numbers) > 1 and not np.isnan(numbers).any()  # such as the pH of each sample
+    return is_axis, not is_units, not is_data, len(names) > 2, names_an_axis(cells[0])
 
 
 def _commented_header(above: list[Row], columns: Columns) -> list[str] | None:
