@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ngmca_ops.io import ReadError, read
+from ngmca_ops.io import ReadError, read, write_csv
 
 AXIS = 900 - 2.5 * np.arange(20)
 PEAK = np.exp(-(((AXIS - 880) / 8) ** 2))
@@ -384,3 +384,14 @@ def test_the_number_in_a_hint_is_the_one_to_drop(parse):
 def test_the_wrong_one_of_two_hinted_orientations_is_refused(parse):
     with pytest.raises(ReadError, match="column 2 looks like an axis"):
         parse(columns(Y[0], AXIS, Y[1]), orientation="rows")
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 20])
+@pytest.mark.parametrize("corner", [None, "", "nm"])
+def test_a_tall_written_table_with_times_for_labels_reads_back(tmp_path, count, corner):
+    time = np.arange(60) * 0.5
+    values = np.column_stack([np.exp(-time / 20), np.sin(time / 4) ** 2, 1 - np.exp(-time / 30), *np.tile(Y, 3)])
+    values, labels = np.tile(values, 2)[:, :count], tuple(f"{moment:g}" for moment in time)
+    axis = None if corner is None else AXIS[:count]
+    write_csv(tmp_path / "A.csv", values, labels, axis=axis, axis_name=corner)
+    assert_read(read(tmp_path / "A.csv"), values, labels, axis)

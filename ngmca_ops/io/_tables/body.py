@@ -197,6 +197,11 @@ def lacks_corner(cells: list[str], columns: Columns) -> bool:
     return bool(np.isnan(numbers).all()) or (len(cells) > 2 and is_ordered(numbers))
 
 
+def is_label_corner(cell: str) -> bool:
+    """Whether it is the corner that :func:`write_csv` writes."""
+    return cell == "label" or cell.startswith("label \\")
+
+
 def heads_the_rest(body: list[Record], columns: Columns) -> bool:
     """Whether the first row, though numeric, is marked as a header by its corner."""
     first = min(columns.values + columns.labels)
@@ -206,6 +211,6 @@ def heads_the_rest(body: list[Record], columns: Columns) -> bool:
     top = np.array([body[0].numbers[column] for column in columns.values if body[0].cells[column]], dtype=float)
     if first in columns.labels:
         is_named = names_an_axis(corner) or names_labels(corner)
-        return corner in ("", "label") or corner.startswith("label \\") or (is_named and is_ordered(top))
+        return not corner or is_label_corner(corner) or (is_named and is_ordered(top))
     left = np.array([record.numbers[first] for record in body[1:]], dtype=float)
     return not corner and any(len(line) > 2 and is_ordered(line) for line in (top, left))

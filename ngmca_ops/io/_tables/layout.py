@@ -7,6 +7,7 @@ from .._errors import ReadError, listing, option
 from .._maps import as_map
 from .._measurements import Measurements, as_labels, noted
 from .._options import Options, Orientation
+from .body import is_label_corner
 from .long import read_long
 from .margins import Margin, may_label, split_margins
 from .ordering import in_usual_order
@@ -23,11 +24,31 @@ def arrange(table: Table, options: Options, *, ask: bool = True) -> Measurements
 
     With ``ask=False``, for binary arrays, doubts are settled by convention: it is all data, with spectra in rows.
     """
+    table = _with_marked_labels(table, options)
     found = (read_pairs(table, options) if ask else None) or read_long(table, options, ask)
     if found is None:
         table, options = with_axis_from_headings(table, options)
         return _arrange_wide(in_usual_order(table, options, ask), options, ask)
     return noted(replace(found, labels=None) if options.labels == "none" else found, *table.notes)
+
+
+def _with_marked_labels(table: Table, options: Options) -> Table:
+    """Numbers under the corner that :func:`write_csv` writes are labels, however much they look like an axis."""
+    if not table.header or table.header_numbers is None or table.row_labels or options.orientation == "columns":
+        return table
+    if len(table.header) < 2 or not is_label_corner(table.header[0]):
+        return table
+    labels = as_labels(table.values[:, 0])
+    return replace(
+        table,
+        values=table.values[:, 1:],
+        header=table.header[1:],
+        header_numbers=table.header_numbers[1:],
+        headings=(),
+        row_labels=labels,
+        label_columns=(labels,),
+        corner=table.header[0],
+    )
 
 
 def _arrange_wide(table: Table, options: Options, ask: bool) -> Measurements:

@@ -77,6 +77,8 @@ def _are_groups(table: Table, filled: list[int], size: int) -> bool:
         names, others = {row[column] for column in filled[::size]}, {row[column] for column in spectra}
         if (len(names) == 1 and names_an_axis(*names)) or all(map(names_an_axis, names)):
             return not any(map(names_an_axis, others)) or (len(names) == 1 and not names & others)
+    if table.row_labels:
+        return False
     # Decays are in order too, but then so are the columns between them.
     spans = [np.ptp(axis) for axis in axes]
     overlap = all(axis.min() < axes[0].max() and axis.max() > axes[0].min() for axis in axes)
