@@ -71,7 +71,7 @@ def invert(
         :math:`\ell`, such as :class:`Poisson` or :class:`Huber`. By default :math:`\frac12 (A S - Y)^2`.
     tol
         The solver's residual at which to stop, as a fraction of the size of the result. The run goes on until the
-        distance that it still has to travel is also estimated at under ten times ``tol``.
+        distance that it still has to travel is also estimated at under ten times ``tol``, or under a millionth.
     iterations
         The most steps of the solver. A warning tells if they do not suffice.
     sigmas
@@ -106,7 +106,7 @@ def invert(
 
     posed = _pose(observed, A, loss, levels, prior, sigmas)
     run, reason = posed.run(solver, iterations, tol)
-    unknown, S = run.problem.feasible(run.state.x)
+    unknown, S = run.result()
 
     settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(run.solver)}
     if isinstance(posed, PlainMixing):

@@ -96,7 +96,7 @@ def solve(
     run, reason = posed.run(solver, iterations, tol)
 
     problem = run.problem
-    unknown, x = problem.feasible(run.state.x)
+    unknown, x = run.result()
     try:
         cost = problem.cost(unknown)
     except NotImplementedError:  # a prior that is known by its prox alone

@@ -66,7 +66,9 @@ class Loss:
         default they are those of the parabola that rises as much as the loss does over the length of the residual.
         """
         length = np.abs(prediction - data)
-        length = np.maximum(length, max(float(np.median(length)), 1e-3 * float(np.std(data))) or 1.0)
+        # A loss with a kink fits many entries exactly, where no parabola is narrow enough.
+        least = max(float(np.quantile(length, 0.75)), float(length.mean()) / 3, 1e-2 * float(np.std(data)))
+        length = np.maximum(length, least or 1.0)
         with np.errstate(all="ignore"):
             curvature = 2 * np.abs(self.value(data + length, data) - self.value(data, data)) / length**2
         usable = np.isfinite(curvature) & (curvature > 0)

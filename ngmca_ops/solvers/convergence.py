@@ -14,16 +14,22 @@ import numpy as np
 
 from .._kernels.dense import squared_norm
 from ..losses.terms.misfit import Misfit
-from .admm import ADMM
+from .acceleration import Accelerated
+from .admm import ADMM, ADMMState
 from .base import Solver, State
 from .choice import choose_solver
+from .forward_backward import ForwardBackward
 from .penalty_rule import PenalisedSolver, coupling
 from .problem import Problem
 from .subproblems import LinearSubproblem
 
 #: The distance that is left may be this many times the tolerance on the residual.
 SLACK = 10
+#: A distance that passes under any tolerance. Where minima nearly tie, the last digits creep for very long.
+_NEAR_ENOUGH = 1e-6
 _LEAST_STEPS = 300
+#: Steps before ADMM is accelerated.
+_PLAIN_STEPS = 30
 #: Steps after which a solver that was chosen by rule gives way to ADMM, if its system is small and if it is not.
 _PATIENCE = {True: 100, False: 1000}
 
@@ -50,10 +56,21 @@ class Run:
         self.history: list[tuple[float, float | None, float | None]] = []
         #: The estimated distance to the minimum, as a fraction of the size of the signal.
         self.distance = math.inf
+        self._accelerated: Accelerated | None = None
 
     def take(self, steps: int, tol: float) -> None:
         """Take ``steps`` steps, or fewer if the residual falls to ``tol``."""
-        self.solver.solve(self.problem, self.state, iterations=steps, tol=tol, callback=self._note, overwrite=True)
+        self._stepper().solve(self.problem, self.state, iterations=steps, tol=tol, callback=self._note, overwrite=True)
+
+    def _stepper(self) -> Solver[Any]:
+        admm, state, fast = self._adapted, self.state, self._accelerated
+        if not (isinstance(admm, ADMM) and isinstance(state, ADMMState)) or len(self.history) < _PLAIN_STEPS:
+            return self.solver
+        if not Accelerated.suits(self.problem, state):
+            return self.solver
+        if fast is None or fast.admm is not admm or fast.problem is not self.problem:
+            fast = self._accelerated = Accelerated(admm, self.problem, state)
+        return fast
 
     def finish(self, iterations: int, tol: float) -> bool:
         """Step until the minimum is reached within ``tol``, or ``iterations`` times. Return whether it was reached."""
@@ -76,12 +93,22 @@ class Run:
                 is_confirmed = residual <= max(tol / self.problem.data.model.condition, rounding) or count >= min(
                     max(2 * first_within, _LEAST_STEPS), iterations
                 )
-                if is_confirmed and self.distance <= SLACK * tol:
+                if is_confirmed and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
                     return True
             # Two stretches with the same settings give a decay, so those change after every other one at most.
             changed = count < iterations and earlier is not None and self._improve(count, duals, move)
             earlier = None if changed else latest
         return False
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the unknown and its signal, each meeting its constraints."""
+        problem, x = self.problem, self.state.x
+        is_simple = problem.convex and len(problem.terms) == 1 and not ForwardBackward().objection(problem)
+        if self._is_free and is_simple and self.state.primal_residual is not None:
+            # Splitting leaves dust where a prox gives exact zeros. A forward-backward step never raises the cost.
+            gamma = 1 / problem.lipschitz
+            x = problem.functions[0].prox(x - gamma * problem.gradient(x), gamma)
+        return problem.feasible(x)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""
