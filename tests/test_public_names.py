@@ -43,8 +43,8 @@ SUBMODULES = {
     "experiments": "load_study plot_study study",
     "io": "Measurements ReadError read read_peaks write_csv",
     "metrics": "Scores evaluate hoyer_sparseness pair sdr",
-    "plot": "atoms convergence factors mixing prox_curve residuals singular_values sources",
-    "testing": "check_operator check_prior",
+    "plot": "atoms convergence factors iterates mixing prox_curve residuals singular_values sources",
+    "testing": "check_loss check_operator check_prior",
 }
 
 
