@@ -6,6 +6,9 @@ import shutil
 from importlib import import_module
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
 import ngmca_ops
 
 DOCS = Path(__file__).parent
@@ -20,6 +23,9 @@ default_role = "literal"
 html_theme = "furo"
 html_title = f"ngmca_ops {release}"
 html_show_copyright = False
+html_math_renderer = "mathml"
+html_static_path = ["static"]
+html_css_files = ["mathml.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -90,7 +96,16 @@ def point_to_reference(app, docname: str, source: list[str]) -> None:
     source[0] = re.sub(r"\[`(ng\.([\w.]+)[^`]*)`\]\((?:\.\./)?api\.md\)", rf"{{py:obj}}`\1 <{project}.\2>`", source[0])
 
 
+def write_mathml(translator, node: nodes.Element) -> None:
+    """Write a formula as MathML, which browsers draw by themselves. Sphinx's default would fetch MathJax."""
+    is_block = isinstance(node, nodes.math_block)
+    markup = tex2mathml(node.astext().strip(), as_block=is_block)
+    translator.body.append(f'<div class="formula">{markup}</div>' if is_block else markup)
+    raise nodes.SkipNode
+
+
 def setup(app) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("builder-inited", write_reference)
     app.connect("source-read", point_to_gallery)
     app.connect("source-read", point_to_reference)
