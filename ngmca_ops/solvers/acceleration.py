@@ -39,7 +39,7 @@ class Accelerated(Solver[ADMMState]):
 
     def __init__(self, admm: ADMM, problem: Problem, state: ADMMState) -> None:
         self.admm, self.problem = admm, problem
-        self._splits = admm._subproblem(problem).splits
+        self._splits = admm._subproblem(problem, state).splits
         # ADMM contracts K x + u, in the norm that the penalties define. That part of a packed state is watched.
         self._roots = [np.sqrt(s.rho * s.data.weights if isinstance(s, LossSplit) else s.rho) for s in self._splits]
         self._watched, self._like = sum(u.size for u in state.u), admm.step(problem, state)
@@ -100,4 +100,4 @@ class Accelerated(Solver[ADMMState]):
         for model in (like.x, like.signal, *like.u):
             arrays.append(vector[end : end + model.size].reshape(model.shape))
             end += model.size
-        return ADMMState(arrays[0], like.z, arrays[2:], like.rho, arrays[1])
+        return ADMMState(arrays[0], like.z, arrays[2:], like.rho, arrays[1], like.base_rho)

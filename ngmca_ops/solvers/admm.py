@@ -15,19 +15,21 @@ from .base import Inner, State, check_one_of, check_positive
 from .penalty_rule import PenalisedSolver, coupling
 from .problem import Problem
 from .subproblems import FrameSubproblem, LinearSubproblem, Subproblem
+from .subproblems.frames import SplitVariables
 
 
 @dataclass(frozen=True)
 class ADMMState(State):
     """``z`` holds the split variables, and ``u`` their multipliers, each divided by its penalty in ``rho``.
 
-    ``signal`` is :math:`D x`.
+    ``signal`` is :math:`D x`, and ``base_rho`` is the number that the penalties were made from.
     """
 
     z: Sequence[np.ndarray]
     u: Sequence[np.ndarray]
     rho: Sequence[float | np.ndarray]
     signal: np.ndarray
+    base_rho: float
 
     _primal = ("x", "signal")
 
@@ -91,13 +93,13 @@ class ADMM(PenalisedSolver[ADMMState]):
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> ADMMState:
         self.check(problem)
-        x, splits = problem.unknown(signal), self._subproblem(problem).splits
-        z, u = (tuple(split.zeros(x) for split in splits) for _ in range(2))
-        return ADMMState(x, z, u, tuple(split.rho for split in splits), problem.signal(x))
+        x, subproblem = problem.unknown(signal), self._subproblem(problem)
+        targets, u = ([split.zeros(x) for split in subproblem.splits] for _ in range(2))
+        return ADMMState(x, SplitVariables(targets, u), u, subproblem.penalties, problem.signal(x), subproblem.rho)
 
     def step(self, problem: Problem, state: ADMMState) -> ADMMState:
-        subproblem = self._subproblem(problem)
-        g, rho = [split.g for split in subproblem.splits], [split.rho for split in subproblem.splits]
+        subproblem = self._subproblem(problem, state)
+        g, rho = [split.g for split in subproblem.splits], subproblem.penalties
         Kx, u = [split.apply(state.x) for split in subproblem.splits], subproblem.rescaled(state.u, state.rho)
         terms = range(len(g))
 
@@ -106,7 +108,8 @@ class ADMM(PenalisedSolver[ADMMState]):
         x, signal = subproblem.solve([z[i] - u[i] for i in terms], near=state.x)
 
         primal = sum(subproblem.squared_length(i, Kx[i] - z[i]) for i in terms)
-        return ADMMState(x, z, u, rho, signal, **problem.residuals(primal, squared_norm(signal, state.signal), signal))
+        residuals = problem.residuals(primal, squared_norm(signal, state.signal), signal)
+        return ADMMState(x, z, u, rho, signal, subproblem.rho, **residuals)
 
     @shortcut
     def multipliers(self, problem: Problem, state: ADMMState) -> list[np.ndarray]:
@@ -116,23 +119,25 @@ class ADMM(PenalisedSolver[ADMMState]):
         return self.rho is None and self.penalty is None and acts_as(self, ADMM)
 
     def _dual_point(self, problem: Problem, state: ADMMState) -> list[np.ndarray]:
-        subproblem, rho = self._subproblem(problem), self.step_sizes(problem)["rho"]
+        subproblem = self._subproblem(problem, state)
         u = subproblem.rescaled(state.u, state.rho)
-        return [rho * share**0.5 * u_i for share, u_i in zip(subproblem.shares, u, strict=False)]
+        return [subproblem.rho * share**0.5 * u_i for share, u_i in zip(subproblem.shares, u, strict=False)]
 
     @shortcut
     def _step_in_place(self, problem: Problem, state: ADMMState) -> ADMMState:
-        subproblem = self._subproblem(problem)
+        subproblem = self._subproblem(problem, state)
         if not (isinstance(subproblem, FrameSubproblem) and subproblem.can_fuse):
             return self.step(problem, state)
         u = subproblem.rescaled(state.u, state.rho, in_place=True)
         z, primal = subproblem.update_in_place(state.x, state.signal, state.z, u)
         x, signal = subproblem.solve(z.targets, near=state.x)
         residuals = problem.residuals(primal, squared_norm(signal, state.signal), signal)
-        return ADMMState(x, z, u, [split.rho for split in subproblem.splits], signal, **residuals)
+        return ADMMState(x, z, u, subproblem.penalties, signal, subproblem.rho, **residuals)
 
-    def _subproblem(self, problem: Problem) -> Subproblem:
+    def _subproblem(self, problem: Problem, state: ADMMState | None = None) -> Subproblem:
         rho, as_given = self.step_sizes(problem)["rho"], self.rho is not None
+        if state is not None and not as_given and 0.7 < rho / state.base_rho < 1.4:
+            rho = state.base_rho  # too small a change to be worth a pass over the multipliers
         key = (ADMM, rho, as_given)
         if problem.cache.get("key") != key:
             kind = LinearSubproblem if FrameSubproblem.objection(problem) else FrameSubproblem

@@ -21,6 +21,7 @@ class Subproblem(ABC):
 
     def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
         self.data, self.model, self.dictionary = problem.data, problem.data.model, problem.dictionary
+        self.rho = rho
         self.terms = [*problem.terms, *problem.smooth_terms]
         # The squared length in the signal's units of a unit difference, in each split.
         self.shares = [self._share(term) for term in self.terms]
@@ -31,6 +32,7 @@ class Subproblem(ABC):
             self.splits.append(Split.of(term, rho if as_given else penalty))
         if isinstance(self.data, Misfit):
             self.splits.append(LossSplit(self.data, self.dictionary))
+        self.penalties = [split.rho for split in self.splits]
 
     @abstractmethod
     def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,5 +72,4 @@ class Subproblem(ABC):
 
 
 def _same(old: float | np.ndarray, new: float | np.ndarray) -> bool:
-    # The mean curvature of unit columns changes by rounding alone, which is not worth a pass over the multipliers.
-    return isinstance(old, float) and isinstance(new, float) and abs(old - new) <= 1e-12 * new
+    return isinstance(old, float) and isinstance(new, float) and old == new
