@@ -108,11 +108,11 @@ class Solver(ABC, Generic[StateT]):
     def multipliers(self, problem: Problem, state: StateT) -> list[np.ndarray] | None:
         """Return a dual variable for each of ``problem.terms``, or None if this solver has none.
 
-        By default a lone term on the unknown gets the opposite of the gradient, which it equals at the minimum.
+        By default a lone term gets the opposite of the gradient, which it equals at the minimum.
         """
-        if len(problem.terms) > 1 or any(term.operator is not None for term in problem.terms):
+        if len(problem.terms) > 1 or any(t.operator is not None and not t.operator.cogram_scale for t in problem.terms):
             return None
-        return [-problem.gradient(state.x) for _ in problem.terms]
+        return problem.on_coefficients([-problem.gradient(state.x) for _ in problem.terms])
 
     def gap(self, problem: Problem, state: StateT) -> float | None:
         """Return the duality gap, which bounds how far the cost at ``state`` is above the minimum.

@@ -71,8 +71,10 @@ class Problem:
         self.data = data
         self.prior = as_prior(prior)._on_shape(data.shape[1:])
         self.dictionary, terms = _take_apart(self.prior)
-        self.terms = [term for term in terms if term.prior._smoothness() is None]
-        self.smooth_terms = [term for term in terms if term.prior._smoothness() is not None]
+        self.terms: list[Term] = []
+        self.smooth_terms: list[Term] = []
+        for term in terms:
+            (self.terms if term.prior._smoothness() is None else self.smooth_terms).append(term)
         self.smooth = [term.function for term in self.smooth_terms]
         self.convex = data.convex and self.prior.convex
         # Where a solver may keep what it has worked out for this problem, such as a factorisation.

@@ -143,6 +143,12 @@ def test_the_gap_bounds_the_excess_cost_and_closes(solver, transform):
     assert gap < 1e-7
 
 
+def test_the_gap_of_a_lone_term_in_a_basis():
+    problem, solver = ng.Problem(F, ng.L1(0.3) @ R), ng.ForwardBackward()
+    early, late = solver.solve(problem, iterations=2), solver.solve(problem, tol=1e-10)
+    assert solver.gap(problem, early) >= problem.cost(early.x) - problem.cost(late.x) > 1e-6 > solver.gap(problem, late)
+
+
 def test_no_gap_without_the_conjugates():
     problem = ng.Problem(F, ng.L0(0.3))
     assert ng.ForwardBackward().gap(problem, after_five(ng.ForwardBackward(), ng.L0(0.3))) is None

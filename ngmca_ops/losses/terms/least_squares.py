@@ -119,7 +119,7 @@ class LeastSquares(Quadratic):
     def diagonal(self) -> np.ndarray:
         return self.gram.diagonal().reshape(-1, *(1,) * (len(self.shape) - 1))
 
-    @property
+    @cached_property
     def curvatures(self) -> Curvatures:
         return Curvatures(self.convexity, float(self.gram.trace()) / len(self.gram), self.lipschitz)
 

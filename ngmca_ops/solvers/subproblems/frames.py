@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.closed_form import ClosedForm
 from ..._kernels.closed_form import split as fused_split
 from ..._kernels.dense import entrywise
 from ...operators import Operator
@@ -15,8 +16,29 @@ from ..problem import Problem, Term, squared_gain
 from .base import Subproblem
 
 
+class _Frame(NamedTuple):
+    """A term as ``g(K s)`` on the signal or ``g(K x)`` on the coefficients, where ``K^T K = gain I``."""
+
+    g: Prior
+    form: ClosedForm | None
+    K: Operator | None
+    gain: float
+    on_signal: bool
+
+    @staticmethod
+    def of(term: Term, on_signal: bool) -> _Frame:
+        K = term.transform if on_signal else term.operator
+        return _Frame(term.prior, term.prior._closed_form(), K, squared_gain(K), on_signal)
+
+
 class FrameSubproblem(Subproblem):
     """If each ``K_i^T K_i`` is a multiple of the identity, the splits only shift the Hessian of the data term."""
+
+    def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
+        super().__init__(problem, rho, as_given)
+        self._frames = [_Frame.of(term, self.on_signal(term)) for term in self.terms]
+        #: Whether `update_in_place` applies, which takes one number for each penalty.
+        self.can_fuse = not any(isinstance(penalty, np.ndarray) for penalty in self.penalties)
 
     @staticmethod
     def objection(problem: Problem) -> str | None:
@@ -35,8 +57,8 @@ class FrameSubproblem(Subproblem):
 
     def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         on_signal, on_coefficients = _Pull(), _Pull()
-        for term, split, target in zip(self.terms, self.splits, targets, strict=False):
-            (on_signal if self.on_signal(term) else on_coefficients).add(self._frame(term), target, split.rho)
+        for frame, target, rho in zip(self._frames, targets, self.penalties, strict=False):
+            (on_signal if frame.on_signal else on_coefficients).add(frame, target, rho)
         target, D = on_signal.plus(self.correlation(targets)), self.dictionary
         if D is None:
             x = self.model.solve(target, on_signal.stiffness)
@@ -48,10 +70,6 @@ class FrameSubproblem(Subproblem):
         x = D.apply_adjoint((signal - anchored) / scale)
         return entrywise(np.add, x, anchor, out=x), signal
 
-    @property
-    def can_fuse(self) -> bool:
-        return len(self.splits) == len(self.terms) and all(isinstance(split.g, Prior) for split in self.splits)
-
     def update_in_place(
         self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray]
     ) -> tuple[SplitVariables, float]:
@@ -59,17 +77,14 @@ class FrameSubproblem(Subproblem):
         # A prox may have returned an array that is not ours to write into.
         buffers = z.targets if isinstance(z, SplitVariables) else [np.empty_like(u_i) for u_i in u]
         primal = 0.0
-        for term, split, share, image, u_i in zip(self.terms, self.splits, self.shares, buffers, u, strict=True):
-            K, point = self._frame(term), signal if self.on_signal(term) else x
+        for frame, split, share, image, u_i in zip(self._frames, self.splits, self.shares, buffers, u, strict=True):
+            K, point = frame.K, signal if frame.on_signal else x
             if K is None:
                 entrywise(np.positive, point, out=image)  # a copy, shared between threads
             else:
                 K.apply(point, out=image)
-            primal += share * _update_split(term.prior, image, u_i, split.rho)
+            primal += share * _update_split(frame, image, u_i, split.rho)
         return SplitVariables(buffers, u), primal
-
-    def _frame(self, term: Term) -> Operator | None:
-        return term.transform if self.on_signal(term) else term.operator
 
 
 class SplitVariables(Sequence[np.ndarray]):
@@ -85,11 +100,11 @@ class SplitVariables(Sequence[np.ndarray]):
         return list(self)[i] if isinstance(i, slice) else self.targets[i] + self.u[i]
 
 
-def _update_split(g: Prior, image: np.ndarray, u: np.ndarray, rho: float) -> float:
+def _update_split(frame: _Frame, image: np.ndarray, u: np.ndarray, rho: float) -> float:
     """Take the z and u steps in place. ``image`` goes in as K x and comes out as z - u. Return ``|K x - z|^2``."""
-    if (form := g._closed_form()) is not None and form.radius == np.inf:
-        return fused_split(image, u, form, 1 / rho)
-    z = g.prox(image + u, 1 / rho)
+    if frame.form is not None and frame.form.radius == np.inf:
+        return fused_split(image, u, frame.form, 1 / rho)
+    z = frame.g.prox(image + u, 1 / rho)
     image -= z
     gap = float(np.vdot(image, image))
     u += image
@@ -108,9 +123,9 @@ class _Pull:
     stiffness: Any = 0.0
     _owned = False
 
-    def add(self, K: Operator | None, target: np.ndarray, rho: float | np.ndarray) -> None:
-        self.stiffness = self.stiffness + rho * squared_gain(K)
-        pull, owned = (target, False) if K is None else (K.apply_adjoint(target), True)
+    def add(self, frame: _Frame, target: np.ndarray, rho: float | np.ndarray) -> None:
+        self.stiffness = self.stiffness + rho * frame.gain
+        pull, owned = (target, False) if frame.K is None else (frame.K.apply_adjoint(target), True)
         if isinstance(rho, np.ndarray):
             pull, owned, rho = pull * rho, True, 1.0
         if self.total is None:
