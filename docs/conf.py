@@ -7,7 +7,9 @@ from importlib import import_module
 from pathlib import Path
 
 from docutils import nodes
+from docutils.utils.math import MathError
 from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.util import logging
 
 import ngmca_ops
 
@@ -99,7 +101,11 @@ def point_to_reference(app, docname: str, source: list[str]) -> None:
 def write_mathml(translator, node: nodes.Element) -> None:
     """Write a formula as MathML, which browsers draw by themselves. Sphinx's default would fetch MathJax."""
     is_block = isinstance(node, nodes.math_block)
-    markup = tex2mathml(node.astext().strip(), as_block=is_block)
+    try:
+        markup = tex2mathml(node.astext().strip().replace(r"\dots", r"\ldots"), as_block=is_block)
+    except MathError as error:
+        logging.getLogger(__name__).warning("%s", error, location=node)
+        markup = translator.encode(node.astext())
     translator.body.append(f'<div class="formula">{markup}</div>' if is_block else markup)
     raise nodes.SkipNode
 

@@ -38,7 +38,7 @@ noisy = image + 0.2 * rng.standard_normal(image.shape)
 blurred = blur.apply(image) + 0.02 * rng.standard_normal(image.shape)
 holed = np.where(rng.random(image.shape) < 0.6, np.nan, image)
 results = {
-    "denoising": (noisy, ng.solve(noisy, prior=ng.TotalVariation(), sigmas=2, tol=1e-4)),
+    "denoising": (noisy, ng.solve(noisy, prior=ng.TotalVariation(), sigmas=3, tol=1e-4)),
     "deblurring": (blurred, ng.solve(blurred, blur, ng.NonNegative() + ng.TotalVariation(0.002), tol=1e-4)),
     "inpainting": (holed, ng.solve(holed, prior=ng.TotalVariation(0.01), missing=True, tol=1e-4)),
 }
