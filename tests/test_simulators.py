@@ -13,7 +13,7 @@ MAKERS = ["elution", "kinetics", "designed_mixtures", "diffusion_decays", "varyi
 FAULTS = [
     datasets.photon_counts,
     datasets.cosmic_rays,
-    lambda mixture: datasets.distorted(mixture, saturation=0.1, shift=0.2, baseline=0.01),
+    lambda mixture: datasets.distorted(mixture, saturation=0.1, interaction=0.1, shift=0.2, baseline=0.01),
 ]
 
 

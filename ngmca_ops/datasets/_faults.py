@@ -21,7 +21,13 @@ def photon_counts(mixture: Mixture, peak: float = 300, seed: Seed = 0) -> Mixtur
 
 
 def distorted(
-    mixture: Mixture, *, saturation: float = 0.0, shift: float = 0.0, baseline: float = 0.0, seed: Seed = 0
+    mixture: Mixture,
+    *,
+    saturation: float = 0.0,
+    interaction: float = 0.0,
+    shift: float = 0.0,
+    baseline: float = 0.0,
+    seed: Seed = 0,
 ) -> Mixture:
     """Add mild departures from the linear model. They are counted in ``noise``, and ``A`` and ``S`` stay as they are.
 
@@ -29,20 +35,33 @@ def distorted(
     ----------
     saturation
         The share of the largest value that the detector loses. The loss grows as the square of the signal.
+    interaction
+        How much the spectrum of a compound changes with the others around it, as hydrogen bonds make bands move. It is
+        a share of the spectrum's own variation.
     shift
         The spread, in samples, of the shift of each measurement along the last axis.
     baseline
         The spread of a sloping baseline under each measurement, as a share of the signal's root mean square.
     """
-    if not (0 <= saturation <= 0.5 and 0 <= shift < np.inf and 0 <= baseline < np.inf):
-        raise ValueError("saturation must be from 0 to 0.5, and shift and baseline at least 0")
+    if not (0 <= saturation <= 0.5 and all(0 <= size < np.inf for size in (interaction, shift, baseline))):
+        raise ValueError("saturation must be from 0 to 0.5, and interaction, shift and baseline at least 0")
     rng, clean = np.random.default_rng(seed), mixture.Y - mixture.noise
     shifts, offsets, slopes = rng.standard_normal((3, len(clean), *(1,) * (clean.ndim - 1)))
     error = np.sqrt(np.mean(clean**2)) * baseline * (offsets + slopes * np.linspace(-1, 1, clean.shape[-1]))
     error = error - saturation * clean**2 / clean.max()
     if shift:
         error += shift * shifts * np.gradient(clean, axis=-1)
+    if interaction:
+        error += interaction * _moved_bands(mixture.A, mixture.S, rng)
     return _with_error(mixture, error)
+
+
+def _moved_bands(A: Array, S: Array, rng: np.random.Generator) -> Array:
+    """Return the change in ``A S`` if each source moves along the last axis by a sum over the shares of the others."""
+    axes, slopes = tuple(range(1, S.ndim)), np.gradient(S, axis=-1)
+    slopes *= S.std(axis=axes, keepdims=True) / np.maximum(slopes.std(axis=axes, keepdims=True), 1e-300)
+    pulls = rng.standard_normal((len(S), len(S))) * (1 - np.eye(len(S)))
+    return np.tensordot(A * (A / np.maximum(A.sum(axis=1, keepdims=True), 1e-300) @ pulls), slopes, axes=1)
 
 
 def cosmic_rays(mixture: Mixture, count: int = 10, height: float = 20, seed: Seed = 0) -> Mixture:
