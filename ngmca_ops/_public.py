@@ -11,6 +11,8 @@ from .losses import *
 from .noise.rank import RankEstimate
 from .operators import *
 from .priors import *
+from .recipes.assumptions import ASSUMPTIONS
+from .recipes.automatic import AutomaticStart
 from .recipes.variants import VARIANTS, variant
 from .results.assessment import Assessment
 from .results.fit import Fit

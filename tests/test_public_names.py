@@ -10,6 +10,7 @@ import pytest
 import ngmca_ops as ng
 
 ENTRY_POINTS = """
+    ASSUMPTIONS AutomaticStart
     Assessment Fit RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read separate
     solve variant
 """
@@ -30,7 +31,7 @@ LAYERS = {
     """,
     "losses": "DataTerm Huber LeastSquares Loss Poisson SquaredError data_term",
     "driver": "AdditiveBlock Block History Model Phase linear_schedule",
-    "starts": "AutomaticStart Facets IndependentDetails PureSamples RandomStart Start",
+    "starts": "BestOf Facets IndependentDetails Midway PureSamples RandomStart Start TypicalSamples",
 }
 SUBMODULES = {
     "baselines": "BY_NAME als multiplicative smooth_nmf sparse_hals",

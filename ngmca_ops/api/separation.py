@@ -12,23 +12,26 @@ from .. import baselines
 from ..checks import arguments, outcome
 from ..checks.arguments import StartLike
 from ..checks.observations import DataLike, check_observations, scan
+from ..data.base import ArrayData, Data
 from ..driver import Block, Model, Phase
 from ..driver.loop import run
 from ..losses import Loss
 from ..noise.rank import RankEstimate, count_sources
-from ..priors import NonNegative, Prior, as_prior
+from ..operators.base import OperatorLike
+from ..priors import NonNegative, as_prior
 from ..priors.base import PriorLike
+from ..recipes import refinement
+from ..recipes.assumptions import start_for
+from ..recipes.automatic import AutomaticStart
 from ..recipes.default import default_recipe
 from ..recipes.factors import factors_for
-from ..recipes.preparation import prepare
-from ..recipes.recipe import Recipe, quick_schedule
+from ..recipes.preparation import prepare, prepare_with_faults
+from ..recipes.recipe import Recipe, quick_recipe
 from ..recipes.variants import named_recipe
 from ..results.fit import Fit
 from ..solvers import Solver
-from ..starts import AutomaticStart
 from ..starts.first_factors import place_start
-
-_MIXING_KEPT = "kept from the start"
+from ..starts.guessed import GuessedSources
 
 
 def separate(
@@ -36,6 +39,8 @@ def separate(
     rank: SupportsIndex | Literal["auto"],
     prior: PriorLike | str | None = None,
     *,
+    assume: str | None = None,
+    transform: OperatorLike | None = None,
     mixing_prior: PriorLike | None = None,
     seed: int | np.random.Generator | None = 0,
     loss: Loss | None = None,
@@ -64,9 +69,15 @@ def separate(
     rank
         The number of sources, or ``"auto"`` for :func:`estimate_rank`.
     prior
-        :math:`g`: a prior, one of the names in :data:`VARIANTS`, or None for the default, which adapts to the data.
+        :math:`g`: a prior, one of the names in :data:`VARIANTS`, or None for the default, which adapts to the data
+        and takes out cosmic rays.
         A prior replaces the default whole, so include :class:`NonNegative` in it.
         A name in ``baselines.BY_NAME``, such as ``"als"``, runs that method instead.
+    assume
+        What you know of the data, as one of the names in :data:`ASSUMPTIONS`. It chooses the start. By default, the
+        one that the data bear out best is taken, and ``print(fit)`` tells which and why.
+    transform
+        A frame to use in place of the default's wavelets. Nothing else changes, so this is the fair trial of a frame.
     mixing_prior
         :math:`h`, by default :class:`NonNegative`. It sees ``A.T``, so that a row is a component, as in S.
     seed
@@ -85,8 +96,8 @@ def separate(
         True skips the entries that are NaN or masked. A boolean array marks the entries to skip. A measurement
         that is wholly missing gets zeros in A.
     start
-        A :class:`Start` (by default :class:`AutomaticStart`), a matrix A of shape ``(m, r)``, a pair ``(A, S)``, or a
-        :class:`Fit` to continue from.
+        A :class:`Start` (by default :class:`AutomaticStart`), a matrix A of shape ``(m, r)``, a pair ``(A, S)``, a
+        guess of the sources alone as ``(None, S)``, or a :class:`Fit` to continue from.
     schedule
         A :class:`Phase` or a list of them, which set the iterations and the automatic thresholds.
     solver, mixing_solver
@@ -110,15 +121,18 @@ def separate(
     """
     if isinstance(prior, str) and prior in baselines.BY_NAME:
         arguments.refuse_options(prior, mixing_prior=mixing_prior, solver=solver, mixing_solver=mixing_solver)
+        arguments.refuse_options(prior, assume=assume, transform=transform)
         arguments.refuse_options(prior, loss=loss, noise=noise, schedule=schedule, blocks=blocks, paper=paper)
         return baselines.BY_NAME[prior](
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
     whole = bool(blocks) or paper or arguments.follows_residual(noise)
+    handles_faults = loss is not None or whole
     observed, loss = arguments.check_loss(loss, Y, weights, missing, whole)
     recipe = _recipe_for(prior, observed.data.shape[1:], paper)
     source_prior = recipe.prior if recipe else None
+    frame = arguments.check_transform(transform, prior, observed.data)
     mixing_prior = as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(observed.data.shape[:1])
     noise = recipe.noise if recipe and noise is None else noise
     levels, blocks = arguments.check_noise_and_blocks(noise, blocks, observed)
@@ -126,23 +140,35 @@ def separate(
     arguments.check_solvers(solver, mixing_solver)
     arguments.check_callback(callback)
     rng = arguments.check_seed(seed)
-    sources = arguments.check_rank(rank, observed, source_prior, blocks)
-    first = arguments.check_start(start, observed.data, sources)
-    if first is None:
-        first = recipe.start if recipe else AutomaticStart()
+    count = arguments.counted(rank, observed)
+    sources = arguments.check_rank(count, observed, source_prior, blocks)
+    first = _start_for(start, assume, recipe, observed.data, sources)
     if observed.is_zero():
         return outcome.fit_of_nothing(observed, sources, like=Y)
 
-    model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
-    if arguments.is_auto(rank):
-        model.choices["rank"] = f"{sources} singular values stand above the noise"
+    if handles_faults or observed.weights is not None or not isinstance(observed.data, ArrayData):
+        model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
+    else:
+        model = prepare_with_faults(observed.data, sources, levels, rng, source_prior)
+    if isinstance(count, RankEstimate):
+        model.choices["rank"] = count.reason
+    if assume is not None:
+        model.choices["assume"] = assume
     place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
-    recipe = recipe or _default_for(model, start, mixing_prior, schedule)
-    schedule = schedule or recipe.schedule
-    factors = factors_for(
-        model, recipe.prior, mixing_prior, solver or recipe.solver, mixing_solver or recipe.mixing_solver
-    )
-    history, reason = run(model, [*factors, *blocks], schedule, callback, progress)
+    if isinstance(start, Fit):
+        model.settled = refinement.kept_its_start(start.settings)
+
+    is_default, recipe = recipe is None, recipe or default_recipe(model, frame)
+    solvers = solver or recipe.solver, mixing_solver or recipe.mixing_solver
+
+    def attempt(model: Model, schedule: Sequence[Phase]) -> refinement.Attempt:
+        factors = factors_for(model, recipe.prior, mixing_prior, *solvers)
+        return refinement.Attempt(model, schedule, *run(model, [*factors, *blocks], schedule, callback, progress))
+
+    if schedule or paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
+        model, schedule, history, reason = attempt(model, schedule or recipe.schedule)
+    else:
+        model, schedule, history, reason = refinement.with_care(model, recipe, attempt, is_default)
 
     outcome.warn_about(model, reason)
     settings = outcome.describe(model, prior, schedule, seed)
@@ -168,15 +194,15 @@ def _recipe_for(prior: PriorLike | str | None, shape: tuple[int, ...], paper: bo
         return named_recipe(prior, shape, paper)
     if paper:
         raise ValueError("paper=True needs the name of a variant as the prior, such as 'reweighted-analysis'")
-    return None if prior is None else Recipe(as_prior(prior)._on_shape(shape), quick_schedule())
+    return None if prior is None else quick_recipe(as_prior(prior)._on_shape(shape))
 
 
-def _default_for(
-    model: Model, start: StartLike | None, mixing_prior: Prior, schedule: Sequence[Phase] | None
-) -> Recipe:
-    """Return the default recipe. It holds an A that the start, or the fit being continued, vouches for."""
-    settled = model.settled or (isinstance(start, Fit) and start.settings.get("mixing") == _MIXING_KEPT)
-    hold_mixing = settled and type(mixing_prior) is NonNegative and schedule is None
-    if schedule is None:
-        model.choices["mixing"] = _MIXING_KEPT if hold_mixing else "refined by alternating updates"
-    return default_recipe(model, hold_mixing)
+def _start_for(start: StartLike | None, assume: str | None, recipe: Recipe | None, data: Data, rank: int) -> Any:
+    """Return a start for :func:`place_start`. A fit that is continued has already made its assumption."""
+    assumed = None if assume is None else refinement.Settling(start_for(assume))
+    if assumed and start is not None and not isinstance(start, Fit):
+        raise ValueError("assume= chooses the start, so give it or start=, not both")
+    given = arguments.check_start(start, data, rank)
+    if isinstance(given, GuessedSources):
+        return refinement.Settling(given)
+    return given if given is not None else assumed or (recipe.start if recipe else AutomaticStart())

@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.base import ArrayData, Data
-from ..driver import Block, Model, Phase
+from ..driver import Block, Phase
 from ..driver.noise_tracker import NoiseTracker
 from ..driver.schedule import as_schedule
 from ..losses import Loss, as_loss
 from ..noise.rank import count_sources
-from ..priors import Prior
+from ..operators import Operator
+from ..operators.base import OperatorLike
+from ..priors import L1, Prior
 from ..results.fit import Fit
 from ..solvers import Solver
+from ..starts.base import StartFunction
 from ..starts.first_factors import GivenStart
+from ..starts.guessed import GuessedSources
 from ..support.arrays import as_real_array, check_array
 from ..support.memory import require_memory
 from ..support.warnings import warn
 from .footprint import require_room
 from .observations import Observations, check_observations, scan
 
-#: A function of the model (a Start is one), a matrix A, a pair (A, S), or a fit to continue.
-StartLike: TypeAlias = Callable[[Model], ArrayLike] | ArrayLike | tuple[ArrayLike, ArrayLike] | Fit
+#: A function of the model (a Start is one), a matrix A, a pair (A, S) or (None, S), or a fit to continue.
+StartLike: TypeAlias = StartFunction | ArrayLike | tuple[ArrayLike | None, ArrayLike] | Fit
 
 
 def check_loss(
@@ -50,9 +54,7 @@ def check_loss(
 def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: Sequence[Block] = ()) -> int:
     """Return the number of sources, counted if ``rank`` is ``"auto"``, if a fit of that many has room."""
     m, n = observed.data.measurements, observed.data.samples
-    if is_auto(rank):
-        scan(observed.data)
-        rank = count_sources(observed.data, observed.weights)
+    rank = counted(rank, observed)
     try:
         rank = operator.index(None if isinstance(rank, bool) else rank)  # type: ignore[arg-type]
     except TypeError:
@@ -67,8 +69,12 @@ def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: S
     return rank
 
 
-def is_auto(rank: Any) -> bool:
-    return isinstance(rank, str) and rank == "auto"
+def counted(rank: Any, observed: Observations) -> Any:
+    """Return the estimate of the rank if ``rank`` is ``"auto"``, and otherwise ``rank`` itself."""
+    if not (isinstance(rank, str) and rank == "auto"):
+        return rank
+    scan(observed.data)
+    return count_sources(observed.data, observed.weights)
 
 
 def follows_residual(noise: object) -> bool:
@@ -116,6 +122,15 @@ def check_schedule(schedule: Any, blocks: Sequence[Block]) -> tuple[Phase, ...] 
     return phases
 
 
+def check_transform(transform: OperatorLike | None, prior: object, data: Data) -> Operator | None:
+    if transform is None:
+        return None
+    if prior is not None:
+        raise ValueError("transform= changes the frame of the default prior; in your own prior, write L1() @ W")
+    [(_, frame)] = (L1() @ transform)._on_shape(data.shape[1:])._leaves()
+    return frame
+
+
 def check_solvers(*solvers: Any) -> None:
     for solver in solvers:
         if solver is not None and not isinstance(solver, Solver):
@@ -140,10 +155,18 @@ def check_start(start: Any, data: Data, rank: int) -> Any:
         raise TypeError(f"start is an object such as RandomStart(), a matrix, a pair (A, S) or a Fit, not {start!r}")
     if start is None or callable(start):
         return start
-    is_pair = isinstance(start, tuple | list) and len(start) == 2 and np.ndim(start[0]) == 2
-    A, S = (start.A, start.S) if isinstance(start, Fit) else start if is_pair else (start, None)
-    A = check_array(A, "the starting A", (data.measurements, rank))
-    return GivenStart(A, None if S is None else check_array(S, "the starting S", (rank, *data.shape[1:])))
+    mixing_shape, sources_shape = (data.measurements, rank), (rank, *data.shape[1:])
+    if isinstance(start, Fit):
+        A, S = start.A, start.S
+    elif isinstance(start, tuple | list) and len(start) == 2 and (start[0] is None or np.ndim(start[0]) == 2):
+        A, S = start
+    else:
+        start = as_real_array(start, "the starting A") if not np.ma.isMaskedArray(start) else start
+        A, S = (None, start) if start.shape == sources_shape != mixing_shape else (start, None)
+    if A is None:
+        return GuessedSources(check_array(S, "the starting S", sources_shape))
+    A = check_array(A, "the starting A", mixing_shape)
+    return GivenStart(A, None if S is None else check_array(S, "the starting S", sources_shape))
 
 
 def refuse_options(method: str, **options: Any) -> None:

@@ -53,7 +53,7 @@ class Subspace(Data):
     """
 
     def __init__(self, data: Data, count: int, scales: np.ndarray) -> None:
-        self.shape, self.dtype, self._data = data.shape, data.dtype, data
+        self.shape, self.dtype, self.scales, self._data = data.shape, data.dtype, scales, data
         self.strengths, directions = principal_directions(data, min(count, data.measurements, data.samples), scales)
         self.basis, self.analyser = directions * scales[:, None], directions.T / scales
         self.coordinates = data.combine(self.analyser)
@@ -61,6 +61,16 @@ class Subspace(Data):
     def coordinate_noise(self, sigma: np.ndarray) -> np.floating:
         """Return the noise level of a coordinate, given the level ``sigma`` of each measurement."""
         return np.linalg.norm(self.analyser[0] * sigma)
+
+    def white_noise(self) -> float:
+        """Return the noise level of a coordinate by what lies beyond this subspace, or infinity if nothing does.
+
+        The error of the model gathers in the leading directions, so it hardly counts here.
+        """
+        count, total = len(self.strengths) - 1, np.sum(self.energies / self.scales**2)
+        rows, columns = np.count_nonzero(self.energies) - count, self._data.live_samples - count
+        rest = total - self.strengths[:count].sum()
+        return float(np.sqrt(rest / (rows * columns))) if min(rows, columns) > 0 and rest > 1e-12 * total else np.inf
 
     def combine(self, matrix: np.ndarray) -> np.ndarray:
         return mix(matrix @ self.basis, self.coordinates)

@@ -51,9 +51,31 @@ def _weighted_subspace(data: Data, rank: int) -> tuple[np.ndarray, Subspace]:
         subspace = Subspace(data, count, scales) if np.ptp(scales) > 0 else subspace
     if np.ptp(scales) > 0 and is_model_error(subspace, rank):
         # The levels then follow the signal more than the noise. Only the far worse measurements are discounted.
-        scales = np.maximum(scales / _GROSSLY_NOISY, 1)
+        scales = np.maximum(np.minimum(scales, _unpredictable(data, subspace, rank)) / _GROSSLY_NOISY, 1)
         subspace = Subspace(data, count, scales)
     return scales, subspace
+
+
+def _unpredictable(data: Data, subspace: Subspace, rank: int) -> np.ndarray:
+    """Return the part of each measurement that the others do not predict, beside the typical residual.
+
+    Noise is unpredictable. The error of the model is not, since many measurements share it.
+    """
+    m = data.measurements
+    if not _can_regress(data):
+        return np.full(m, np.inf)
+    typical = (np.sum(data.energies / subspace.scales**2) - subspace.strengths[:rank].sum()) / (m - rank)
+    return np.sqrt(_regression_errors(data) / typical)
+
+
+def _can_regress(data: Data) -> bool:
+    return data.samples > 2 * data.measurements and data.measurements <= COVARIANCE_LIMIT
+
+
+def _regression_errors(data: Data) -> np.ndarray:
+    """Return the energy that is left of each measurement after regressing it on the others."""
+    ridge = 1e-10 * data.energies.mean() * np.eye(data.measurements)
+    return 1 / np.linalg.inv(data.covariance + ridge).diagonal()
 
 
 def _floored(sigma: float, samples: np.ndarray | None, power: float, scales: np.ndarray) -> Noise:
@@ -65,15 +87,16 @@ def _floored(sigma: float, samples: np.ndarray | None, power: float, scales: np.
 def is_model_error(subspace: Subspace, rank: int) -> bool:
     """Whether what ``rank`` sources leave over is itself signal: further compounds, shifting peaks, a non-linearity.
 
-    Like correlated noise it is smooth. Unlike noise, it gathers in a few places or in a few directions.
+    Unlike noise, it gathers in a few directions, or is smooth and gathers in a few places.
     """
     if len(subspace.strengths) <= rank or subspace.strengths[rank] < 1e-10 * subspace.strengths[0]:
         return False
     leftover = subspace.coordinates[rank]
     size = float(leftover.std())
     in_few_places = size > 2.5 * mad(leftover[None])[0]
-    in_few_directions = subspace.strengths[rank] > 4 * subspace.strengths[-1]
-    return bool(size > 3 * roughness(leftover) > 0 and (in_few_places or in_few_directions))
+    edge = subspace.white_noise() * (np.sqrt(subspace.measurements) + np.sqrt(subspace.samples))
+    in_few_directions = subspace.strengths[rank] > (2 * edge) ** 2
+    return bool(in_few_directions or (in_few_places and size > 3 * roughness(leftover) > 0))
 
 
 def roughness(signal: np.ndarray) -> float:
@@ -99,9 +122,7 @@ def relative_noise(
     if n < 4 * rank + 16 or count <= rank or (count - rank) ** 2 < 2 * (count + rank):
         return np.ones(m)
     floor = 1e-10 * data.energies.mean()
-    variances = np.ones(m)
-    if n > 2 * m and m <= COVARIANCE_LIMIT:
-        variances = 1 / np.linalg.inv(data.covariance + floor * np.eye(m)).diagonal()
+    variances = _regression_errors(data) if _can_regress(data) else np.ones(m)
     # Equal noise also gives unequal estimates, the more so with many measurements of few samples.
     by_chance = np.exp(2.5 * np.sqrt(np.log(count) / max(data.live_samples - rank, 1)))
     for _ in range(_ROUNDS if m <= COVARIANCE_LIMIT else 1):

@@ -1,60 +1,74 @@
-"""Choosing between the starts, with no ground truth."""
+"""Choosing what to assume, with no ground truth. docs/default.md gives the reasons."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..driver.model import Model
-from ..losses import LeastSquares
-from ..noise.estimate import is_model_error
-from ..priors import NonNegative
-from ..solvers import CoordinateDescent, Problem
-from .base import Cloud, Start, thinned
-from .facets import facet_directions, polish_on_details
-from .independent_details import independent_directions
-from .pure_samples import pure_directions
+from ..starts import Facets, IndependentDetails, Start, TypicalSamples
+from ..starts.base import rotation_from
+from ..starts.evidence import CLEAR, weigh
+from ..starts.geometry import Geometry, geometry_of
+from .assumptions import TABLE
+from .refinement import Settling, is_sparse
+
+#: Each start that is tried, with the assumption that it stands for.
+TRIALS: list[tuple[str, Facets | IndependentDetails]] = [
+    ("empty-regions", Facets("S")),
+    ("empty-regions", Facets("S", details="S")),
+    ("missing-compounds", Facets("A")),
+    ("missing-compounds", Facets("A", details="S")),
+    ("distinct-features", IndependentDetails("S", around="S")),
+    ("distinct-features", IndependentDetails("S", around="A")),
+    ("distinct-features", IndependentDetails("A", around="A")),
+]
+
+#: Materials vary if the error of the model is this many times the noise.
+_VARYING = 2.5
 
 
 class AutomaticStart(Start):
-    """Takes the first of three starts that the data bear out, and notes which in ``fit.settings``.
+    """Tries the assumptions, takes the one with the most evidence, and notes which and why in ``fit.settings``.
 
-    1. :class:`PureSamples`, if the data hold more than ``r`` sources and noise, and the pure samples explain the data
-       to within that error.
-    2. :class:`IndependentDetails`, if it finds sources that are seldom zero, and non-negative factors although
-       nothing in it asks for them.
-    3. :class:`Facets` otherwise.
+    Zeros are sought in S and in A, in the direct domain (:class:`Facets`) and in the wavelet details
+    (:class:`IndependentDetails`). If the zeros of an image's maps win, and the data depart from the model by far more
+    than their noise, then the materials vary and :class:`TypicalSamples` is taken.
 
-    The first two also set ``model.settled``: alternating updates would move such an A away, not improve it.
+    It sets ``model.settled`` unless the sources are mostly zero: alternating updates would otherwise move A away.
     """
 
     def __call__(self, model: Model) -> np.ndarray:
-        cloud = Cloud(model)
-        pure = pure_directions(cloud)
-        if is_model_error(model.subspace, model.rank) and _misfit(cloud, pure) < model.subspace.strengths[model.rank]:
-            model.choices["start"], model.settled = "pure samples: they fit to within the error of the model", True
-            return cloud.mixing(pure)
-
-        facets = facet_directions(cloud, pure)
-        # The facets touch the data, so they overstate the zeros. They only spare a search that would be in vain.
-        if not cloud.mostly_zero(facets) and len(pure) == model.rank > 1 and cloud.points.shape[1] >= 64:
-            independent = independent_directions(cloud, pure)
-            if _is_non_negative(cloud, independent) and cloud.share_of_zeros(independent) < 0.35:
-                model.choices["start"], model.settled = "independent details: the sources are dense", True
-                return cloud.mixing(independent)
-        model.choices["start"] = "facets: fitted where each source is absent"
-        return cloud.mixing(polish_on_details(cloud, facets))
+        geometry = geometry_of(model)
+        if is_sparse(geometry, rotation_from(Facets(), geometry)):
+            # No other structure can outweigh so many zeros, so the other trials are spared.
+            name, start, reason = "empty-regions", Facets(details="S"), "the sources are zero nearly everywhere"
+        else:
+            name, start, reason = _best_trial(geometry)
+        model.choices["assumed"] = f"{name} ({TABLE[name].meaning}), because {reason}"
+        model.choices["start"] = repr(start)
+        return Settling(start)(model)
 
 
-def _is_non_negative(cloud: Cloud, directions: np.ndarray) -> bool:
-    def negative_share(rows: np.ndarray, slack: float) -> float:
-        return np.max(np.linalg.norm(np.minimum(rows + slack, 0), axis=1) / np.linalg.norm(rows, axis=1))
+def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
+    """Return the assumption with the most evidence, its start, and the reason in words."""
+    cloud, trials = geometry.clouds["S"], TRIALS
+    excess = cloud.model_error / np.median(cloud.noise)
+    varies = cloud.signals.ndim == 3 and excess > _VARYING
+    if varies:  # the details of the maps then show the variation more than the materials
+        trials = [(name, start) for name, start in TRIALS if not _uses_details_of_sources(start)]
+    weighed = [(weigh(geometry, rotation_from(start, geometry)), name, start) for name, start in trials]
+    best, name, start = max(weighed, key=lambda trial: trial[0].total)
 
-    return negative_share((cloud.basis @ directions).T, 0) < 0.1 and negative_share(cloud.sources(directions), 2) < 0.02
+    if varies and name == "empty-regions":
+        reason = f"the pixels stray from the model {excess:.0f} times as far as their noise explains"
+        return "varying-materials", TypicalSamples(), reason
+    if best.support < CLEAR:
+        return name, start, "it suits the data least badly; they bear out no assumption, so pass assume= if you can"
+    rival, other = max((evidence.total, other) for evidence, other, _ in weighed if other != name)
+    if best.total - rival < CLEAR:
+        return name, start, f"the data bear it out, though {other} does about as well"
+    return name, start, f"the data bear it out best, {best.total - rival:.0f} nats ahead of {other}"
 
 
-def _misfit(cloud: Cloud, directions: np.ndarray) -> float:
-    """Return the energy that non-negative sources leave unexplained inside the subspace."""
-    points = thinned(cloud.points, 20_000)
-    solver, problem = CoordinateDescent(), Problem(LeastSquares.of(points, directions), NonNegative())
-    sources = solver.solve(problem, solver.start(problem, problem.data.minimiser()), iterations=100, tol=1e-4).x
-    return float(np.sum((points - directions @ sources) ** 2)) * cloud.points.shape[1] / points.shape[1]
+def _uses_details_of_sources(start: Facets | IndependentDetails) -> bool:
+    return (start.details if isinstance(start, Facets) else start.factor) == "S"

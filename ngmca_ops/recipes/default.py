@@ -6,34 +6,39 @@ import numpy as np
 
 from .._kernels.dense import row_norms
 from ..driver import Model, Phase
+from ..operators import Operator
 from ..priors import L1, NonNegative, Prior, Reweighted
 from ..solvers import ADMM
-from ..starts.base import is_continuous, wavelets_for
+from ..starts.neighbours import are_alike, wavelets_for
 from .recipe import Recipe
 
 _MOST_LEVELS = 6
 _DETAIL_SHARE = 0.025
 
 
-def default_recipe(model: Model, hold_mixing: bool) -> Recipe:
-    """Return the recipe for a model that has its start. With ``hold_mixing``, only S is solved for."""
-    continuous = is_continuous(model)
-    sparse: Prior = Reweighted(L1(), sigmas=1, pilot="current", pooled=continuous)
-    solver = None
-    if continuous:
-        shape = model.data.shape[1:]
-        W = wavelets_for(shape, levels=_levels(model) if len(shape) == 1 else 2)
-        sparse, solver = sparse @ W, ADMM(penalty=0.4, inner_iterations=2)
+def default_recipe(model: Model, transform: Operator | None) -> Recipe:
+    """Return the recipe for a model that has its start. ``transform`` replaces the wavelets, and nothing else."""
+    subspace, shape = model.subspace, model.data.shape[1:]
+    continuous = are_alike(subspace.coordinates[0], float(subspace.coordinate_noise(model.noise.sigma)))
+    if transform is not None:
+        model.choices["domain"] = f"the transform that was given, {transform!r}"
+    elif continuous:
+        transform = W = wavelets_for(shape, levels=_levels(model) if len(shape) == 1 else 2)
         model.choices["domain"] = f"{W.wavelet} wavelets, {W.levels} levels"
     else:
         model.choices["domain"] = "direct: neighbouring samples are not alike"
 
+    sparse: Prior = Reweighted(L1(), sigmas=1, pilot="current", pooled=continuous)
+    solver = None
+    if transform is not None:
+        sparse = sparse @ transform
+        solver = ADMM(penalty=0.4, inner_iterations=2) if transform.gram_scale else None
+
     relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
-    iterations = 0 if hold_mixing else _iterations(model, relative_noise)
     # A and S are known to within the relative noise, so neither is worth following far below it.
-    refine = Phase(iterations, sigmas=1.5, momentum=0.9, tol=_one_digit(relative_noise / 1000))
+    refine = Phase(_iterations(relative_noise), sigmas=1.5, momentum=0.9, tol=_one_digit(relative_noise / 1000))
     finish = Phase(30, sigmas=1.5, hold=("A",), tol=_one_digit(relative_noise / 25))
-    return Recipe(NonNegative() + sparse, [refine, finish], solver)
+    return Recipe(NonNegative() + sparse, [refine, finish], [finish], solver)
 
 
 def _one_digit(value: float) -> float:
@@ -41,14 +46,9 @@ def _one_digit(value: float) -> float:
     return float(f"{value:.0e}")
 
 
-def _iterations(model: Model, relative_noise: float) -> int:
-    """Return how long to refine A.
-
-    The thresholds drive the updates, so less noise means smaller steps: twice as many for each 10 dB. Nearly dependent
-    columns of A slow them too.
-    """
-    dependence = np.clip(np.linalg.cond(model.A) / 12, 1, 4)
-    return int(np.clip(10 * relative_noise**-0.6 * dependence, 30, 200))
+def _iterations(relative_noise: float) -> int:
+    """The thresholds drive the updates of A, so less noise means smaller steps: twice as many for each 10 dB."""
+    return int(np.clip(10 * relative_noise**-0.6, 30, 200))
 
 
 def _levels(model: Model) -> int:

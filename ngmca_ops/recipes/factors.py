@@ -41,7 +41,7 @@ def factors_for(
 
 def _is_scale_free(prior: Prior) -> bool:
     """Whether no weight is given: one that is refers to columns of A of unit norm."""
-    return all(has_automatic_thresholds(leaf) or type(leaf).project is not Prior.project for leaf, _ in prior._leaves())
+    return all(has_automatic_thresholds(leaf) or leaf._constrains() for leaf, _ in prior._leaves())
 
 
 def _details_of(prior: Prior) -> Filter | None:

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from ..driver import Phase
 from ..priors import Prior
 from ..solvers import Solver
-from ..starts import AutomaticStart
+from ..starts.base import StartFunction
+from .automatic import AutomaticStart
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Values for the arguments of ``separate`` that the caller leaves open. A solver of None is chosen by rule."""
+    """Values for the arguments of ``separate`` that the caller leaves open. A solver of None is chosen by rule.
+
+    ``finish`` stands in for the schedule when the A of the start is kept.
+    """
 
     prior: Prior
     schedule: Sequence[Phase]
+    finish: Sequence[Phase] = ()
     solver: Solver[Any] | None = None
     mixing_solver: Solver[Any] | None = None
-    start: Any = field(default_factory=AutomaticStart)
-    noise: str | None = None
+    start: StartFunction = field(default_factory=AutomaticStart)
+    noise: Literal["residual"] | None = None
 
 
-def quick_schedule(sigmas: float = 1.0, iterations: int = 80) -> list[Phase]:
-    """Return a schedule for a start that is near the answer: no long decrease, and momentum instead."""
-    return [Phase(iterations, sigmas, momentum=0.9, tol=1e-4), Phase(iterations // 8, sigmas, fixed=True, tol=1e-3)]
+def quick_recipe(prior: Prior, sigmas: float = 1.0) -> Recipe:
+    """Return the recipe for any prior. The start is near the answer, so momentum replaces the paper's long decrease."""
+    refine, settle = Phase(80, sigmas, momentum=0.9, tol=1e-4), Phase(10, sigmas, fixed=True, tol=1e-3)
+    return Recipe(prior, [refine, settle], [replace(phase, hold=("A",), momentum=0.0) for phase in (refine, settle)])

@@ -11,7 +11,7 @@ from ..priors import L1, NonNegative, Prior, Reweighted, Synthesis
 from ..solvers import ChambollePock, ForwardBackward, GeneralizedForwardBackward, Solver
 from ..starts import RandomStart
 from ..support.shapes import ShapeLike, as_shape
-from .recipe import Recipe, quick_schedule
+from .recipe import Recipe, quick_recipe
 
 
 class _Parts:
@@ -42,7 +42,6 @@ class _Variant(NamedTuple):
     prior: Callable[[_Parts], Prior]
     sigmas: float
     paper_solver: Solver[Any]
-    quick_iterations: int = 64
 
 
 _FISTA = ForwardBackward(inner_iterations=80)
@@ -50,12 +49,11 @@ _GFB = GeneralizedForwardBackward(inner_iterations=24)
 _PRIMAL_DUAL = ChambollePock(inner_iterations=24)
 
 _TABLE = {
-    # Without a transform the bias of the l1 norm is strong, and a good start gets worse the longer it is refined.
-    "direct": _Variant(lambda p: NonNegative() + L1(), 1, _FISTA, quick_iterations=10),
+    "direct": _Variant(lambda p: NonNegative() + L1(), 1, _FISTA),
     "orthonormal": _Variant(lambda p: NonNegative() + Synthesis(p.R.H, p.l1), 1, _GFB),
-    "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB, quick_iterations=24),
+    "synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.l1), 2, _GFB),
     "analysis": _Variant(lambda p: NonNegative() + p.l1 @ p.W, 2, _PRIMAL_DUAL),
-    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA, quick_iterations=32),
+    "convolutive": _Variant(lambda p: Synthesis(p.K, NonNegative() + L1()), 2, _FISTA),
     "reweighted-synthesis": _Variant(lambda p: NonNegative() + Synthesis(p.W.H, p.reweighted_l1), 2, _GFB),
     "reweighted-analysis": _Variant(lambda p: NonNegative() + p.reweighted_l1 @ p.W, 2, _PRIMAL_DUAL),
 }
@@ -72,9 +70,9 @@ def variant(name: str, shape: ShapeLike) -> Prior:
 def named_recipe(name: str, shape: tuple[int, ...], paper: bool) -> Recipe:
     entry = _look_up(name)
     if not paper:
-        return Recipe(variant(name, shape), quick_schedule(entry.sigmas, entry.quick_iterations))
+        return quick_recipe(variant(name, shape), entry.sigmas)
     prior = entry.prior(_Parts(shape, "mad"))
-    return Recipe(prior, linear_schedule(300, entry.sigmas), entry.paper_solver, _FISTA, RandomStart(), "residual")
+    return Recipe(prior, linear_schedule(300, entry.sigmas), (), entry.paper_solver, _FISTA, RandomStart(), "residual")
 
 
 def _look_up(name: str) -> _Variant:

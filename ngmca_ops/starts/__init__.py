@@ -1,10 +1,11 @@
-"""Starts: first guesses of the mixing matrix."""
+"""Starts: first guesses of the mixing matrix, most of them from the geometry of the data."""
 
-from .automatic import AutomaticStart
 from .base import Start
+from .combined import BestOf, Midway
 from .facets import Facets
 from .independent_details import IndependentDetails
 from .pure_samples import PureSamples
 from .random import RandomStart
+from .typical_samples import TypicalSamples
 
-__all__ = ["AutomaticStart", "Facets", "IndependentDetails", "PureSamples", "RandomStart", "Start"]
+__all__ = ["BestOf", "Facets", "IndependentDetails", "Midway", "PureSamples", "RandomStart", "Start", "TypicalSamples"]

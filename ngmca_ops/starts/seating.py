@@ -17,6 +17,7 @@ from ..operators.optional import forward
 from ..priors import NonNegative, Prior
 from ..priors.base import as_rows
 from ..priors.constraint import is_close
+from ..support.overrides import acts_as
 from ..support.warnings import warn
 
 
@@ -38,7 +39,7 @@ def seat(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
         _Constraint(name, leaf, transform)
         for name, prior in priors.items()
         for leaf, transform in prior._leaves()
-        if type(leaf).project not in (Prior.project, NonNegative.project)
+        if leaf._constrains() and not acts_as(leaf, NonNegative)
     ]
     fixed = [_fixed_scales(c.prior, c.argument(model)) for c in constraints]
 

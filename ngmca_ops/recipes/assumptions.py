@@ -1,0 +1,49 @@
+"""What a user may know of the data, and the start that each such fact calls for."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..starts import BestOf, Facets, IndependentDetails, Midway, PureSamples, Start, TypicalSamples
+
+
+class Assumption(NamedTuple):
+    meaning: str
+    start: Start
+
+
+TABLE = {
+    "own-peaks": Assumption(
+        "each compound has a peak of its own, or a pure pixel",
+        PureSamples(),
+    ),
+    "empty-regions": Assumption(
+        "each source is zero over part of the axis or of the image",
+        BestOf([Facets(), Facets(details="S")]),
+    ),
+    "missing-compounds": Assumption(
+        "each compound is missing from some of the mixtures, or of an image's bands",
+        Facets("A"),
+    ),
+    "distinct-features": Assumption(
+        "the peaks or edges of different compounds fall in different places",
+        BestOf([IndependentDetails(), IndependentDetails(around="A"), IndependentDetails("A", around="A")]),
+    ),
+    "varying-materials": Assumption(
+        "each material fills some pixels, but never looks quite the same twice",
+        TypicalSamples(),
+    ),
+    "nothing-absent": Assumption(
+        "every compound is present everywhere, so the answer lies between the extremes",
+        Midway([Facets("S"), Facets("A")]),
+    ),
+}
+
+#: The names that :func:`separate` takes for ``assume``.
+ASSUMPTIONS = tuple(TABLE)
+
+
+def start_for(name: object) -> Start:
+    if not isinstance(name, str) or name not in TABLE:
+        raise ValueError(f"there is no assumption {name!r}; choose one of {', '.join(ASSUMPTIONS)}")
+    return TABLE[name].start

@@ -1,0 +1,68 @@
+"""What the default does about the faults of real detectors: cosmic rays, and shot noise."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from ..data.base import ArrayData
+from ..driver import Model
+from ..noise.estimate import estimate_noise
+from ..noise.shot import ShotNoise, find_shot_noise
+from ..noise.spikes import find_spikes
+from ..support.warnings import warn
+
+
+class Faults(NamedTuple):
+    """Y without its spikes, what was taken out of it, and the law of its noise if that grows with the signal."""
+
+    data: ArrayData
+    spikes: np.ndarray | None
+    shot: ShotNoise | None
+
+    @property
+    def noise(self) -> np.ndarray | None:
+        """The level of the shot noise in each measurement."""
+        return None if self.shot is None else self.shot.rows.ravel() * np.sqrt(np.mean(self.shot.columns**2))
+
+    def note_in(self, model: Model) -> None:
+        """Tell the model of :attr:`data` what was found, and give its start a view in which the noise is even."""
+        if self.spikes is not None:
+            model.reports["spikes"] = self.spikes
+            model.choices["spikes"] = f"{np.count_nonzero(self.spikes)} found and taken out; see fit.extras['spikes']"
+        if self.shot is not None:
+            model.evened = _evened(self.data, self.shot, model)
+            model.choices["shot noise"] = "found, so bright measurements and samples count less"
+
+
+def find_faults(data: ArrayData, rank: int, noise_is_known: bool) -> Faults:
+    spikes = None
+    if found := find_spikes(data.Y, rank):
+        spikes = np.zeros(data.shape, data.dtype)
+        spikes[found.places] = data.Y[found.places] - found.repaired[found.places]
+        data = ArrayData(found.repaired)
+    return Faults(data, spikes, None if noise_is_known else find_shot_noise(data.Y, rank))
+
+
+def warn_of_spikes(data: ArrayData, rank: int) -> None:
+    """A prior of the caller's own states the whole cost, so Y is left as it is."""
+    if found := find_spikes(data.Y, rank):
+        first = tuple(int(index[0]) for index in found.places)
+        warn(
+            f"Y seems to hold {len(found.places[0])} spikes, first at {first}, and this prior fits them as data. "
+            "Use the default, or loss=Huber(), or mark them as missing"
+        )
+
+
+def _evened(data: ArrayData, shot: ShotNoise, model: Model) -> Model:
+    """Scaling the samples leaves A as it is.
+
+    Bright samples are scaled down, but dim ones are hardly raised, since they hold little signal. The variances come
+    from noisy sums, so they are averaged over neighbours.
+    """
+    variances = gaussian_filter(shot.columns**2, 1.0)
+    evened = ArrayData(data.Y / np.sqrt((1 + variances / variances.mean()) / 2).astype(data.dtype))
+    noise, subspace = estimate_noise(evened, model.rank, shot.rows.ravel() / np.median(shot.rows))
+    return Model(evened, subspace, model.precision, model.rank, noise, model.rng)

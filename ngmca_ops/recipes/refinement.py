@@ -1,0 +1,121 @@
+"""Whether alternating updates should move the A of the start, and whether they did harm."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..driver import History, Model, Phase
+from ..priors import NonNegative, Prior
+from ..starts.base import Start, rotation_from
+from ..starts.evidence import CLEAR, weigh
+from ..starts.geometry import Geometry, geometry_of, is_invertible
+from ..support.overrides import acts_as
+
+if TYPE_CHECKING:
+    from .recipe import Recipe
+
+_MOSTLY = 0.7
+#: A residual this many times that of the best fit of the same rank is not explained by denoising.
+FAR = 10.0
+#: A fit that misses less than this share of the sum of squares is exact for any purpose.
+_EXACT = 1e-7
+_KEPT = "kept from the start"
+
+
+class Attempt(NamedTuple):
+    """One run of the driver."""
+
+    model: Model
+    schedule: Sequence[Phase]
+    history: History
+    reason: str
+
+
+def is_sparse(geometry: Geometry, rotation: np.ndarray) -> bool:
+    """Whether this is the setting of the paper: the model holds to within the noise, and S is mostly zero.
+
+    Only then do thresholds on S improve A. Otherwise they carve zeros into S, or bend A to fit the model's error.
+    """
+    cloud = geometry.clouds["S"]
+    return is_invertible(rotation) and bool(
+        cloud.model_error < np.median(cloud.noise) and geometry.share_of_zeros(rotation) > _MOSTLY
+    )
+
+
+class Settling(Start):
+    """Runs ``start``, and marks the model as settled unless thresholds can improve on it."""
+
+    def __init__(self, start: Start) -> None:
+        self.start = start
+
+    def __repr__(self) -> str:
+        return repr(self.start)
+
+    def __call__(self, model: Model) -> np.ndarray:
+        geometry = geometry_of(model)
+        rotation = rotation_from(self.start, geometry)
+        model.settled = geometry.rank == model.rank and not is_sparse(geometry, rotation)
+        return geometry.mixing(rotation)
+
+
+def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
+    """Whether the A of a start is as valid as any other: the priors constrain only signs, and say no more about A."""
+    constraints = [leaf for leaf, _ in prior._leaves() if leaf._constrains()]
+    return all(isinstance(leaf, NonNegative) for leaf in constraints) and acts_as(mixing_prior, NonNegative)
+
+
+def kept_its_start(settings: Mapping[str, str]) -> bool:
+    return settings.get("mixing", "").startswith(_KEPT)
+
+
+def with_care(
+    model: Model, recipe: Recipe, attempt: Callable[[Model, Sequence[Phase]], Attempt], is_default: bool
+) -> Attempt:
+    """Refine A, and if that does harm, go back and solve for S alone. The default leaves a settled start as it is."""
+    if is_default and model.settled:
+        model.choices["mixing"] = f"{_KEPT}, since the sources are not sparse enough to improve it"
+        return attempt(model, recipe.finish)
+
+    start = copy.copy(model)
+    start.values, start.choices, start.extras = dict(model.values), dict(model.choices), dict(model.extras)
+    start.coefficients, start.reports = {}, dict(model.reports)
+    model.choices["mixing"] = "refined by alternating updates"
+    refined = attempt(model, recipe.schedule)
+    if refined.reason in ("callback", "interrupted") or not (harm := _harm_done(start, model, is_default)):
+        return refined
+    start.choices["mixing"] = f"{_KEPT}, since refining it {harm}"
+    return attempt(start, recipe.finish)
+
+
+def residual_ratio(model: Model) -> float:
+    """Return the squared residual of the fit over that of the best fit of its rank, whatever the signs.
+
+    The best fit also follows part of the noise, which a denoised one should not. That part is counted for it.
+    """
+    subspace, rank = model.subspace, model.rank
+    m, n = model.data.measurements, model.data.samples
+    reached = model.precision @ subspace.basis[:, :rank] ** 2 @ subspace.strengths[:rank]
+    total = model.precision @ subspace.energies
+    noise = rank * (m + n) * np.mean(model.precision * model.noise.sigma**2)
+    return float(2 * model.plain_misfit() / max(total - reached + noise, _EXACT * total))
+
+
+def _harm_done(start: Model, refined: Model, is_default: bool) -> str | None:
+    """Return in words how ``refined`` is worse than the ``start`` that it came from, or None if it is not."""
+    geometry = geometry_of(start)
+    if geometry.rank < start.rank:
+        return None
+    first, last = geometry.rotation_of(start.A), geometry.rotation_of(refined.A)
+    ratio = residual_ratio(refined)
+    if is_default and ratio < FAR and is_sparse(geometry, first):
+        return None
+    before, after = weigh(geometry, first), weigh(geometry, last)
+    if before.support > CLEAR and after.support < before.support / 2:
+        return "lost most of the evidence for the start"
+    if ratio > FAR and after.total < before.total:
+        return f"left {ratio:.0f} times the residual of the best fit of this rank"
+    return None

@@ -1,0 +1,99 @@
+"""One factor seen as a cloud of points: a point for each sample of S, or for each row of A."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .neighbours import are_alike, independent_share, wavelets_for
+
+#: Enough to place a face far better than the model holds. More points only cost time.
+_MOST_POINTS = 2000
+#: Details place a face less sharply than zeros do, so more of them are needed.
+_MOST_DETAIL_ENTRIES = 64_000
+#: How large we take the error of the model to be inside the subspace, beside the strongest error outside it.
+_HIDDEN_ERROR = 0.7
+
+
+class Cloud:
+    r"""The coordinates :math:`z_j` of the columns of Y, or of its rows, in the subspace of the signal.
+
+    Each point is a non-negative sum of ``r`` edges, so the cloud lies in the cone that they span. Where one component
+    is absent the point lies on a face of the cone, and where it is alone, on an edge. An unmixing matrix :math:`B`
+    turns the points into the components of the factor, :math:`x_j = B z_j`.
+
+    Parameters
+    ----------
+    signals, level
+        The coordinates, of shape ``(r, *shape)``, and the level of the noise in each.
+    smoothed, smoothed_level
+        The same after averaging over neighbours, which keeps them in the cone.
+    model_error
+        The strongest departure from the model, as a share of the length of a point.
+
+    Attributes
+    ----------
+    points
+        Shape ``(r, count)``: a sample of the smoothed points that stand out of the noise, scaled to unit length.
+    noise, error
+        How far each of those may stray by noise alone, and by noise and the error of the model together.
+    count, independent_share
+        How many independent points the cloud is worth, and what share of its points that is.
+    """
+
+    def __init__(
+        self, signals: np.ndarray, level: float, smoothed: np.ndarray, smoothed_level: float, model_error: float
+    ) -> None:
+        self.signals, self.level, self.model_error = signals, level, model_error
+        self.smoothed, self.smoothed_level = smoothed.reshape(len(smoothed), -1), smoothed_level
+        clear = _above_noise(self.smoothed, smoothed_level)
+        if np.count_nonzero(clear) < len(signals):
+            clear = _above_noise(self.smoothed, 0)
+        points = thinned(self.smoothed[:, clear])
+        lengths = np.linalg.norm(points, axis=0)
+        self.points, self.noise = points / lengths, smoothed_level / lengths
+        self.error = np.hypot(self.noise, _HIDDEN_ERROR * model_error)
+        self.independent_share = independent_share(smoothed)
+        self.count = np.count_nonzero(clear) * self.independent_share
+
+    @cached_property
+    def details(self) -> Details | None:
+        """The wavelet details, or None if the points have no order or too few details to place the faces."""
+        rank, shape = len(self.signals), self.signals.shape[1:]
+        if not are_alike(self.signals[0], self.level):
+            return None
+        W, most = wavelets_for(shape, levels=3), _MOST_DETAIL_ENTRIES // rank
+        details = thinned(W.apply(self.signals)[:, 1:] / W.atom_norms()[1:], 2 * most)
+        clear = _above_noise(details, self.level)
+        if np.count_nonzero(clear) <= 4 * rank:
+            return None
+        return Details(thinned(details[:, clear], most), float(clear.mean() * self.signals[0].size), self)
+
+
+class Details:
+    """A sample of the wavelet details that stand out of the noise. Where a component is smooth, its detail is zero.
+
+    Attributes
+    ----------
+    points, level, error
+        Shape ``(r, count)``, the level of their noise, and how far each may stray.
+    count
+        How many such details an orthonormal transform would have.
+    """
+
+    def __init__(self, points: np.ndarray, count: float, cloud: Cloud) -> None:
+        self.points, self.count, self.level = points, count, cloud.level
+        self.error = np.hypot(cloud.level, _HIDDEN_ERROR * cloud.model_error * np.linalg.norm(points, axis=0))
+
+
+def thinned(signals: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
+    """Return about ``most`` evenly spread samples, in float64. An odd stride does not lock on to an image's grid."""
+    columns = signals.reshape(len(signals), -1)
+    return np.ascontiguousarray(columns[:, :: (columns.shape[1] // most) | 1], dtype=float)
+
+
+def _above_noise(points: np.ndarray, level: float) -> np.ndarray:
+    """Tell which points are three standard deviations longer than noise alone. The rest lie on every face."""
+    rank = len(points)
+    return np.einsum("ij,ij->j", points, points) > level**2 * (rank + 3 * np.sqrt(2 * rank))

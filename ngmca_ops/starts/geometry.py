@@ -1,0 +1,108 @@
+"""The data in the subspace of the signal, where a start only has to find one small square matrix."""
+
+from __future__ import annotations
+
+import weakref
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .._kernels.dense import mix, row_norms
+from ..driver.model import Model
+from .cloud import Cloud, thinned
+from .neighbours import smoothed
+
+FactorName: TypeAlias = Literal["S", "A"]
+
+_NEGLIGIBLE = 0.02
+
+
+class Geometry:
+    r"""The best fit :math:`Y \approx U \Sigma V^T` of rank ``r``, and the cloud of points of each factor.
+
+    Every factorisation that fits as well is :math:`A = U T` and :math:`S = T^{-1} \Sigma V^T` for some ``r x r``
+    matrix :math:`T`, which we call a rotation although it need not be orthogonal.
+
+    Attributes
+    ----------
+    rank
+        The size of :math:`T`. It is below the model's rank if the further directions are only rounding errors.
+    clouds
+        For ``"S"`` the columns of :math:`\Sigma V^T`, and for ``"A"`` the rows of :math:`U \Sigma`.
+    analyser
+        :math:`U^T`, with the measurements weighted by their noise.
+    found
+        Each start that has been run on this geometry, with its rotation.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, seen = weakref.proxy(model), model.evened or model  # the model keeps its geometry
+        subspace = seen.subspace
+        self.rank = rank = max(int(np.sum(subspace.strengths[: model.rank] > 1e-11 * subspace.strengths[0])), 1)
+        self.found: list[tuple[object, np.ndarray]] = []
+        noise = min(float(subspace.coordinate_noise(seen.noise.sigma)), subspace.white_noise())
+
+        # Averaging lifts a faint component out of the noise, so the leading directions are chosen again after it.
+        smooth, left = smoothed(subspace.coordinates, noise, rank)
+        flat = smooth.reshape(len(smooth), -1).astype(float, copy=False)
+        strengths, turn = (x[..., ::-1] for x in np.linalg.eigh(flat @ flat.T))
+        directions = subspace.basis / subspace.scales[:, None]
+        turn = turn[:, :rank] * np.where(directions.sum(axis=0) @ turn[:, :rank] < 0, -1, 1)
+        columns, smooth = (mix(turn.T, x) for x in (subspace.coordinates, smooth))
+        self._basis, self._sizes = subspace.basis @ turn, row_norms(columns).astype(float)
+        self.analyser = turn.T @ subspace.analyser
+        rows = (directions @ turn * self._sizes).T
+
+        # What the next direction holds beyond the noise is the strongest departure from the model that can be seen.
+        noise_edge = noise**2 * (np.sqrt(rows.shape[1]) + left * np.sqrt(flat.shape[1])) ** 2
+        excess = max(strengths[rank] - noise_edge, 0) if len(strengths) > rank else 0.0
+        model_error = float(np.sqrt(excess) / np.linalg.norm(self._sizes))
+
+        smooth_rows, left_in_rows = smoothed(rows, noise, rank)
+        self.clouds: dict[FactorName, Cloud] = {
+            "S": Cloud(columns, noise, smooth, noise * left, model_error),
+            "A": Cloud(rows, noise, smooth_rows, noise * left_in_rows, model_error),
+        }
+
+    def unmixing(self, factor: FactorName, rotation: np.ndarray) -> np.ndarray:
+        """Return the matrix that turns the points of the cloud of ``factor`` into its components."""
+        return np.linalg.inv(rotation) if factor == "S" else rotation.T / self._sizes
+
+    def share_of_zeros(self, rotation: np.ndarray) -> float:
+        """Return how often the sources are within twice their noise, or negligible beside their peak."""
+        cloud, unmixing = self.clouds["S"], self.unmixing("S", rotation)
+        sources = unmixing @ thinned(cloud.smoothed) / np.linalg.norm(unmixing, axis=1, keepdims=True)
+        floors = np.maximum(2 * cloud.smoothed_level, _NEGLIGIBLE * sources.max(axis=1, keepdims=True))
+        return float(np.mean(sources < floors))
+
+    def rotation(self, factor: FactorName, edges: np.ndarray) -> np.ndarray:
+        """Return the rotation for which the cone of ``factor`` has the columns of ``edges`` as its edges."""
+        rotation = edges if factor == "S" else np.linalg.pinv(edges / self._sizes[:, None]).T
+        return rotation / np.linalg.norm(rotation, axis=0)
+
+    def rotation_of(self, A: np.ndarray) -> np.ndarray:
+        """Return the rotation that comes nearest to the mixing matrix ``A``."""
+        rotation = self.analyser @ A[:, : self.rank]
+        return rotation / np.maximum(np.linalg.norm(rotation, axis=0), np.finfo(float).tiny)
+
+    def mixing(self, rotation: np.ndarray) -> np.ndarray:
+        """Return :math:`U T`, with random columns for the sources that the data have no direction for."""
+        A = self._basis @ rotation
+        return np.hstack([A, self.model.rng.random((len(A), self.model.rank - self.rank))])
+
+
+def geometry_of(model: Model) -> Geometry:
+    """Return the geometry of the model's data, which is worked out once."""
+    if model.geometry is None:
+        model.geometry = Geometry(model)
+    return model.geometry
+
+
+def towards_data(edges: np.ndarray) -> np.ndarray:
+    """Return the columns at unit norm, on the side of the first coordinate where non-negative data lie."""
+    return edges / np.linalg.norm(edges, axis=0) * np.where(edges[0] < 0, -1, 1)
+
+
+def is_invertible(rotation: np.ndarray) -> bool:
+    """Whether the cone has not collapsed, as it does when two edges or two faces merge."""
+    return bool(np.isfinite(rotation).all() and np.linalg.cond(rotation) < 1e9)
