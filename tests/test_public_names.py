@@ -11,8 +11,8 @@ import ngmca_ops as ng
 
 ENTRY_POINTS = """
     ASSUMPTIONS AutomaticStart
-    Assessment Fit RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read separate
-    solve variant
+    Assessment Fit LineShape RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read
+    separate solve variant
 """
 LAYERS = {
     "operators": """
