@@ -84,7 +84,7 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**31 - 1))
-        result = separate(self._as_signals(X), count, self.prior, mixing_prior=self.mixing_prior, seed=seed)
+        result = separate(self._as_signals(np.asarray(X)), count, self.prior, mixing_prior=self.mixing_prior, seed=seed)
         if result.interrupted:
             raise KeyboardInterrupt  # or a grid search would score half a fit, and carry on
         self.result_, self.components_ = result, result.S.reshape(result.rank, -1)

@@ -13,7 +13,8 @@ The driver only cycles over blocks, and asks each to update itself. :math:`S` an
 # %%
 # Spikes spoil a fit
 # ------------------
-# One entry in two hundred gets a spike, as high as the peaks or higher.
+# One entry in two hundred gets a spike, as high as the peaks or higher. Left to itself, ``separate`` looks for
+# isolated spikes and repairs them. Asking for plain least squares turns that off, and shows the damage.
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.ndimage import median_filter
@@ -25,7 +26,10 @@ rng = np.random.default_rng(0)
 spikes = (rng.random(truth.Y.shape) < 0.005) * rng.uniform(3, 10, truth.Y.shape)
 Y = truth.Y + spikes
 
-fits = {"no spikes in the data": ng.separate(truth.Y, 4), "spikes ignored": ng.separate(Y, 4)}
+fits = {
+    "no spikes in the data": ng.separate(truth.Y, 4),
+    "spikes ignored": ng.separate(Y, 4, loss=ng.SquaredError()),
+}
 
 # %%
 # Write the block
@@ -64,11 +68,19 @@ fits["our block, clean start"] = ng.separate(Y, 4, blocks=[block], start=rough)
 block = ng.AdditiveBlock("spikes", ng.NonNegative() + 2 * ng.L1())
 fits["AdditiveBlock"] = fit = ng.separate(Y, 4, blocks=[block])
 
+# %%
+# Or change the loss
+# ------------------
+# Minimising over :math:`O` by hand leaves a cost in :math:`A S` alone, which is quadratic for small residuals and
+# linear for those beyond :math:`\lambda`. That is the loss of :class:`~ngmca_ops.Huber`. It resists the spikes as well,
+# but does not return them.
+fits["Huber loss"] = ng.separate(Y, 4, loss=ng.Huber())
+
 for name, result in fits.items():
     print(f"{name:24}{ng.metrics.sdr(result.S, truth.S):5.1f} dB")
 
 # %%
-# The block's value comes back in ``fit.extras``.
+# The value of ``AdditiveBlock`` comes back in ``fit.extras``.
 _, panels = plt.subplots(4, figsize=(8, 7), sharex=True, layout="constrained")
 panels[0].plot(truth.axis, Y[0], linewidth=0.8)
 panels[0].set_title("the first measurement", loc="left")

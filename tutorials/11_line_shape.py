@@ -42,6 +42,7 @@ for width in (3, 12):
 # Learn the whole kernel
 # ----------------------
 # Without a family, every entry of the kernel is free. Here the first guess has the wrong width and the wrong form.
+# A free kernel takes up some noise and tends to merge close peaks, so give the family whenever you know it.
 guess = ng.gaussian_kernel(12)
 fit = separate_with(guess, [ng.LineShape()])
 print(f"free kernel: {ng.metrics.sdr(fit.S, truth.S):.1f} dB")

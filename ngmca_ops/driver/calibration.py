@@ -90,7 +90,7 @@ class BlockCalibration(Calibration):
         # Measuring it takes many transforms, and a profile changes slowly if at all.
         key = (name, self.transform)
         if key not in self.record.profiles:
-            self.record.profiles[key] = Noise([1.0], profile=profile).profile_in(self.transform)
+            self.record.profiles[key] = np.asarray(Noise([1.0], profile=profile).profile_in(self.transform))
         return self.record.profiles[key]
 
     def _spread(self, levels: np.ndarray) -> np.ndarray:

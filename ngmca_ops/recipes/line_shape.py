@@ -94,7 +94,7 @@ def full_width(kernel: np.ndarray) -> float:
     """Return the full width at half maximum, or for an image the geometric mean of those along its two axes."""
     peak, widths = np.unravel_index(np.argmax(kernel), kernel.shape), []
     for axis in range(kernel.ndim):
-        line = np.pad(kernel[(*peak[:axis], slice(None), *peak[axis + 1 :])] / kernel.max(), 1)
+        line = np.pad(np.moveaxis(kernel, axis, -1)[peak[:axis] + peak[axis + 1 :]] / kernel.max(), 1)
         left, right = np.flatnonzero(line >= 0.5)[[0, -1]]
         beyond = [(line[i] - 0.5) / (line[i] - line[j]) for i, j in ((left, left - 1), (right, right + 1))]
         widths.append(right - left + sum(beyond))
