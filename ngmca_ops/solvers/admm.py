@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Self, Unpack
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from .._kernels.dense import squared_norm
 from ..losses.terms.operator import OperatorLeastSquares
 from ..support.overrides import acts_as, shortcut
 from .base import Inner, State, check_one_of, check_positive
-from .penalty_rule import PenalisedSolver, coupling
-from .problem import Problem
+from .penalty_rule import PenalisedSolver, balancing, coupling
+from .problem import Problem, squared_gain
 from .subproblems import FrameSubproblem, LinearSubproblem, Subproblem
 from .subproblems.frames import SplitVariables
 
@@ -65,6 +66,8 @@ class ADMM(PenalisedSolver[ADMMState]):
     """
 
     inner_iterations = 2
+    # The penalty on a dictionary's coefficients, beside that on the signal. A long run balances the two apart.
+    _on_coefficients = 1.0
 
     def __init__(
         self,
@@ -123,6 +126,21 @@ class ADMM(PenalisedSolver[ADMMState]):
         u = subproblem.rescaled(state.u, state.rho)
         return [subproblem.rho * share**0.5 * u_i for share, u_i in zip(subproblem.shares, u, strict=False)]
 
+    def _rebalanced(self, problem: Problem, dual_moves: list[float], x_move: float, signal_move: float) -> Self:
+        on_signal = [term.dictionary is problem.dictionary for term in (*problem.terms, *problem.smooth_terms)]
+        if all(on_signal):
+            return super()._rebalanced(problem, dual_moves, x_move, signal_move)
+        of_signal = [move for move, kind in zip(dual_moves, on_signal, strict=True) if kind]
+        of_coefficients = [move for move, kind in zip(dual_moves, on_signal, strict=True) if not kind]
+        changed = super()._rebalanced(problem, of_signal, x_move, signal_move)
+        factor = balancing(problem, self.penalty, of_coefficients, squared_gain(problem.dictionary) * x_move)
+        if changed is self and factor == 1:
+            return self
+        changed = copy.copy(changed)
+        changed._on_coefficients *= factor * coupling(problem, self.penalty) / coupling(problem, changed.penalty)
+        changed._on_coefficients = min(max(changed._on_coefficients, 1e-6), 1e6)
+        return changed
+
     @shortcut
     def _step_in_place(self, problem: Problem, state: ADMMState) -> ADMMState:
         subproblem = self._subproblem(problem, state)
@@ -138,8 +156,8 @@ class ADMM(PenalisedSolver[ADMMState]):
         rho, as_given = self.step_sizes(problem)["rho"], self.rho is not None
         if state is not None and not as_given and 0.7 < rho / state.base_rho < 1.4:
             rho = state.base_rho  # too small a change to be worth a pass over the multipliers
-        key = (ADMM, rho, as_given)
+        key = (ADMM, rho, as_given, self._on_coefficients)
         if problem.cache.get("key") != key:
             kind = LinearSubproblem if FrameSubproblem.objection(problem) else FrameSubproblem
-            problem.cache.update(key=key, subproblem=kind(problem, rho, as_given))
+            problem.cache.update(key=key, subproblem=kind(problem, rho, as_given, self._on_coefficients))
         return problem.cache["subproblem"]

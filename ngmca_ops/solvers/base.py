@@ -170,7 +170,8 @@ class Solver(ABC, Generic[StateT]):
         return self.step(problem, state)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in vars(self).items() if v is not None)})"
+        shown = (f"{name}={x!r}" for name, x in vars(self).items() if x is not None and not name.startswith("_"))
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def check_positive(**settings: float | None) -> None:

@@ -19,7 +19,7 @@ from .admm import ADMM, ADMMState
 from .base import Solver, State
 from .choice import choose_solver
 from .forward_backward import ForwardBackward
-from .penalty_rule import PenalisedSolver, coupling
+from .penalty_rule import PenalisedSolver
 from .problem import Problem
 from .subproblems import LinearSubproblem
 
@@ -37,6 +37,14 @@ _PATIENCE = {True: 100, False: 1000}
 class _Stretch(NamedTuple):
     steps: int
     speed: float
+
+
+class _Mark(NamedTuple):
+    """Where a run stood when a stretch of steps began."""
+
+    x: np.ndarray
+    signal: np.ndarray
+    duals: list[np.ndarray]
 
 
 class Run:
@@ -79,11 +87,10 @@ class Run:
         tol = max(tol, 4 * epsilon)
         rounding, earlier, first_within = min(tol, 8 * epsilon), None, math.inf
         while (taken := len(self.history)) < iterations:
-            before = self.problem.signal(self.state.x)
-            duals = self._adapted._dual_point(self.problem, self.state) if self._adapted else []
+            before = self._mark()
             self.take(min(max(taken // 4, 3), iterations - taken), rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
-            move = squared_norm(signal, before)
+            move = squared_norm(signal, before.signal)
             latest = _Stretch(count - taken, self.problem.relative(move, signal) / (count - taken))
             self.distance = 0.0 if residual <= rounding else _distance_left(earlier, latest)
 
@@ -96,7 +103,7 @@ class Run:
                 if is_confirmed and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
                     return True
             # Two stretches with the same settings give a decay, so those change after every other one at most.
-            changed = count < iterations and earlier is not None and self._improve(count, duals, move)
+            changed = count < iterations and earlier is not None and self._improve(count, before)
             earlier = None if changed else latest
         return False
 
@@ -119,13 +126,13 @@ class Run:
         self.state = state
         self.history.append((state.residual, state.primal_residual, state.dual_residual))
 
-    def _improve(self, count: int, duals: list[np.ndarray], move: float) -> bool:
+    def _improve(self, count: int, before: _Mark) -> bool:
         """Adapt the solver to what the run has shown, and return whether anything changed."""
         if count < 10 or not self.problem.convex:
             return False
         if self._is_free and not isinstance(self.solver, ADMM) and self._change_to_admm(count):
             return True
-        rebalanced = self._adapted is not None and self._rebalance(self._adapted, duals, move)
+        rebalanced = self._adapted is not None and self._rebalance(self._adapted, before)
         return self._renew_curvature() or rebalanced
 
     def _change_to_admm(self, count: int) -> bool:
@@ -137,20 +144,16 @@ class Run:
         self.solver = self._adapted = admm
         return True
 
-    def _rebalance(self, solver: PenalisedSolver[Any], duals: list[np.ndarray], move: float) -> bool:
-        """Move the penalty towards the one at which the primal and the dual variables travel equally far."""
-        now = solver._dual_point(self.problem, self.state)
-        dual_move = sum(squared_norm(new, old) for new, old in zip(now, duals, strict=True))
-        if not now or not (move or dual_move):
-            return False
-        mean = self.problem.data.model.curvatures.mean or 1.0
-        penalty = coupling(self.problem, solver.penalty) / mean
-        balanced = math.sqrt(dual_move / move) / mean if move else math.inf
-        factor = min(max(math.sqrt(balanced / penalty), 0.1), 10)
-        if 2 / 3 < factor < 3 / 2 or not 1e-12 < factor * penalty < 1e12:
-            return False
-        self.solver = self._adapted = solver._with_penalty(factor * penalty)
-        return True
+    def _rebalance(self, solver: PenalisedSolver[Any], earlier: _Mark) -> bool:
+        now = self._mark()
+        dual_moves = [squared_norm(new, old) for new, old in zip(now.duals, earlier.duals, strict=True)]
+        moves = squared_norm(now.x, earlier.x), squared_norm(now.signal, earlier.signal)
+        self.solver = self._adapted = solver._rebalanced(self.problem, dual_moves, *moves)
+        return self.solver is not solver
+
+    def _mark(self) -> _Mark:
+        duals = self._adapted._dual_point(self.problem, self.state) if self._adapted else []
+        return _Mark(self.state.x, self.problem.signal(self.state.x), duals)
 
     def _renew_curvature(self) -> bool:
         data = self.problem.data

@@ -12,6 +12,8 @@ import numpy as np
 from .base import Solver, StateT
 from .problem import Problem
 
+_WIDEST = 1e12
+
 
 class PenalisedSolver(Solver[StateT]):
     """A solver whose ``penalty`` a long run may adapt, if the caller has given no step."""
@@ -25,10 +27,24 @@ class PenalisedSolver(Solver[StateT]):
     def _dual_point(self, problem: Problem, state: StateT) -> list[np.ndarray]:
         """Return the dual variables of the priors, in new arrays, in the units of a gradient at the signal."""
 
-    def _with_penalty(self, penalty: float) -> Self:
+    def _rebalanced(self, problem: Problem, dual_moves: list[float], x_move: float, signal_move: float) -> Self:
+        """Return this solver, or a copy with a better penalty, given the squared moves of a stretch of steps."""
+        factor = balancing(problem, self.penalty, dual_moves, signal_move)
+        penalty = factor * coupling(problem, self.penalty) / (problem.data.model.curvatures.mean or 1.0)
+        if factor == 1 or not 1 / _WIDEST < penalty < _WIDEST:
+            return self
         changed = copy.copy(self)
-        changed.penalty = penalty
+        changed.penalty = float(f"{penalty:.2g}")  # so that it reads well in a result's settings
         return changed
+
+
+def balancing(problem: Problem, penalty: float | None, dual_moves: list[float], move: float) -> float:
+    """Return the factor that takes a penalty halfway to where the primal and the dual variables travel equally far."""
+    if not dual_moves or not (move or any(dual_moves)):
+        return 1.0
+    ratio = math.sqrt(sum(dual_moves)) / coupling(problem, penalty) / math.sqrt(move) if move else math.inf
+    factor = min(max(math.sqrt(ratio), 0.1), 10)
+    return 1.0 if 2 / 3 < factor < 3 / 2 else factor
 
 
 def coupling(problem: Problem, relative: float | None) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,11 @@ class Subproblem(ABC):
     """Minimises ``f(D x) + sum_i rho_i |K_i x - t_i|^2 / 2`` for targets ``t_i``. A loss is the last of the splits.
 
     With ``as_given``, every prior has the penalty ``rho``. Otherwise each split is measured in the units of the signal,
-    so that the scale of its operator does not matter, and follows the curvature of each sample where it can.
+    so that the scale of its operator does not matter, and follows the curvature of each sample where it can. The
+    penalty of a term on the coefficients of a dictionary is also multiplied by ``on_coefficients``.
     """
 
-    def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
+    def __init__(self, problem: Problem, rho: float, as_given: bool, on_coefficients: float) -> None:
         self.data, self.model, self.dictionary = problem.data, problem.data.model, problem.dictionary
         self.rho = rho
         self.terms = [*problem.terms, *problem.smooth_terms]
@@ -28,7 +30,9 @@ class Subproblem(ABC):
         self.splits: list[Split | LossSplit] = []
         for term, share in zip(self.terms, self.shares, strict=True):
             graded = self.model.grading is not None and term.operator is None and self.on_signal(term)
-            penalty = rho * share * self.model.grading if graded and is_entrywise(term.prior) else rho * share
+            penalty: Any = rho * share * (1.0 if self.on_signal(term) else on_coefficients)
+            if graded and is_entrywise(term.prior):
+                penalty = penalty * self.model.grading
             self.splits.append(Split.of(term, rho if as_given else penalty))
         if isinstance(self.data, Misfit):
             self.splits.append(LossSplit(self.data, self.dictionary))

@@ -34,8 +34,8 @@ class _Frame(NamedTuple):
 class FrameSubproblem(Subproblem):
     """If each ``K_i^T K_i`` is a multiple of the identity, the splits only shift the Hessian of the data term."""
 
-    def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
-        super().__init__(problem, rho, as_given)
+    def __init__(self, problem: Problem, rho: float, as_given: bool, on_coefficients: float) -> None:
+        super().__init__(problem, rho, as_given, on_coefficients)
         self._frames = [_Frame.of(term, self.on_signal(term)) for term in self.terms]
         #: Whether `update_in_place` applies, which takes one number for each penalty.
         self.can_fuse = not any(isinstance(penalty, np.ndarray) for penalty in self.penalties)

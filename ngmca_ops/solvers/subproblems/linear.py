@@ -24,8 +24,8 @@ _MOST_GRADIENT_STEPS = 50
 class LinearSubproblem(Subproblem):
     """Solves ``(D^T H D + sum_i rho_i K_i^T K_i) x = D^T B + sum_i rho_i K_i^T t_i`` for the change in x."""
 
-    def __init__(self, problem: Problem, rho: float, as_given: bool) -> None:
-        super().__init__(problem, rho, as_given)
+    def __init__(self, problem: Problem, rho: float, as_given: bool, on_coefficients: float) -> None:
+        super().__init__(problem, rho, as_given, on_coefficients)
         D = self.dictionary
         self.shape = self.model.shape if D is None else (self.model.shape[0], *D.dims)
         self.priors = [split for split in self.splits if isinstance(split, Split)]
