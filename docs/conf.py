@@ -101,8 +101,10 @@ def point_to_reference(app, docname: str, source: list[str]) -> None:
 def write_mathml(translator, node: nodes.Element) -> None:
     """Write a formula as MathML, which browsers draw by themselves. Sphinx's default would fetch MathJax."""
     is_block = isinstance(node, nodes.math_block)
+    # docutils lacks \dots, and reads \frac12 as twelve over what follows. Chromium sets an accent inside its letter.
+    tex = re.sub(r"frac(\d)(\d)", r"frac{\1}{\2}", node.astext().strip().replace(r"\dots", r"\ldots"))
     try:
-        markup = tex2mathml(node.astext().strip().replace(r"\dots", r"\ldots"), as_block=is_block)
+        markup = tex2mathml(tex, as_block=is_block).replace(' accent="true"', "")
     except MathError as error:
         logging.getLogger(__name__).warning("%s", error, location=node)
         markup = translator.encode(node.astext())

@@ -4,8 +4,8 @@ Why splitting
 
 With :math:`A` known, the update of the sources is a convex problem in three parts:
 
-.. math:: \min_S \; \underbrace{\tfrac12 \|Y - A S\|^2}_{f} + \underbrace{\lambda \|R S\|_1}_{g}
-          + \underbrace{i_{S \ge 0}}_{h}
+.. math:: \min_S \; f(S) + g(S) + h(S), \qquad f = \tfrac12 \|Y - A S\|^2, \quad g = \lambda \|R S\|_1,
+          \quad h = i_{S \ge 0}
 
 :math:`R` is an orthonormal wavelet transform of each row. :math:`f` has a gradient, and :math:`g` and :math:`h` each
 have a simple prox, but :math:`g + h` has none. A splitting algorithm reaches the minimum from the parts alone.
