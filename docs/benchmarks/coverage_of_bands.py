@@ -15,10 +15,10 @@ def varied(seed):
     return {"rank": 2 + seed // 6 % 3, "technique": TECHNIQUES[seed % 6], "snr_db": 35 + 5 * (seed % 4), "seed": seed}
 
 
-def plain(make):
+def plain(make, **options):
     def problem(seed):
         truth = make(seed)
-        return truth, ng.separate(truth.Y, len(truth.S))
+        return truth, ng.separate(truth.Y, len(truth.S), **options)
 
     return problem
 
@@ -39,6 +39,9 @@ PROBLEMS = {
     "the same, first spectrum `Known`": with_known_spectrum,
     "designed mixtures": plain(lambda seed: datasets.designed_mixtures(**varied(seed))),
     "the same, `KnownZeros`": with_known_zeros,
+    'the same, `assume="missing-compounds"`': plain(
+        lambda seed: datasets.designed_mixtures(**varied(seed)), assume="missing-compounds"
+    ),
     "elution": plain(lambda seed: datasets.elution(**varied(seed))),
     "the same, distorted": plain(
         lambda seed: datasets.distorted(

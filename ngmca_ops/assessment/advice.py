@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..recipes.assumptions import TABLE
 from ..results.assessment import TOLERANCE_DEGREES
 from ..results.fit import Fit
 from ..results.wording import listed, sources_named
@@ -25,13 +26,13 @@ def notes_on(fit: Fit, pinned: list[np.ndarray], unexplained: float, least: floa
             "The fit is far from the best of its rank. Either its priors do not suit the data, or these are not the "
             "data, the weights and the missing entries that it was made with."
         )
-    if "assume" in fit.settings:
-        notes.append(f"All this takes your assumption {fit.settings['assume']!r} to be true. The data cannot test it.")
+    if (assumption := fit.settings.get("assume")) in TABLE:
+        notes.append(f"All this rests on your assumption that {TABLE[assumption].meaning}. The data cannot confirm it.")
     for noun, rows in zip(fit._nouns, pinned, strict=True):
         if len(rows):
             notes.append(
-                f"The verdict trusts the zeros in the {noun} of {sources_named(rows)}, which are too many to be "
-                "chance. The bands do not rely on them."
+                f"The verdict takes the zeros and flat stretches in the {noun} of {sources_named(rows)} as real, since "
+                "they are too many to be chance. The bands do not rely on them."
             )
     ignored = [formula for held in fit.constraints.values() for formula in held.others]
     if ignored:
@@ -52,7 +53,10 @@ def advice_for(fit: Fit, live: np.ndarray, undetermined: np.ndarray, of_S: Doubt
     advice = []
     if empty := sorted(set(range(fit.rank)) - set(live)):
         advice.append(f"A lower rank, since {sources_named(empty)} came out empty.")
-    drowned = np.hypot(np.minimum(of_S.noise, of_A.noise), np.maximum(of_S.misfit, of_A.misfit)) > TOLERANCE_DEGREES
+    drowned = (
+        np.hypot(*(each.total(other, ambiguity=False) for each, other in ((of_S, of_A), (of_A, of_S))))
+        > TOLERANCE_DEGREES
+    )
     if (undetermined & drowned).any():
         advice.append(
             f"A lower rank, or more and cleaner measurements, for {sources_named(live[undetermined & drowned])}: "
@@ -64,7 +68,7 @@ def advice_for(fit: Fit, live: np.ndarray, undetermined: np.ndarray, of_S: Doubt
     # Where source i may take on some of source j, column j of A may lose some of column i. One fact stops both.
     trades = [(of_S.ambiguity[i], live[i], live[of_S.partners[i]]) for i in ambiguous]
     trades += [(of_A.ambiguity[j], live[of_A.partners[j]], live[j]) for j in ambiguous]
-    largest = [(i + 1, j + 1) for angle, i, j in sorted(trades, reverse=True) if angle > TOLERANCE_DEGREES / 2]
+    largest = [(i + 1, j + 1) for angle, i, j in sorted(trades, reverse=True) if angle > TOLERANCE_DEGREES / 3]
     for i, j in list(dict.fromkeys(largest))[:_MOST_STEPS]:
         if fit.S.ndim == 3:
             advice.append(f"Pixels that are known to hold source {j} but not {i}, or the true spectrum of source {j}.")
@@ -72,12 +76,10 @@ def advice_for(fit: Fit, live: np.ndarray, undetermined: np.ndarray, of_S: Doubt
             advice.append(
                 f"A measurement that is known to hold source {i} but not {j}, or the true spectrum of source {i}."
             )
-    advice.append("State such facts with ng.Known and ng.KnownZeros" + _further_means(fit))
-    return advice
-
-
-def _further_means(fit: Fit) -> str:
-    means = []
+    advice.append("State such facts with ng.Known and ng.KnownZeros.")
     if fit.S.ndim == 2 and not ("A" in fit.constraints and fit.constraints["A"].unimodal):
-        means.append("that the amounts of each source have a single peak (ng.Unimodal)")
-    return f". It also helps to know {', or '.join(means)}." if means else "."
+        advice.append("If the amounts of each source have a single peak, say so (ng.Unimodal).")
+    if "assume" not in fit.settings:
+        names = ("own-peaks", "missing-compounds") if fit.S.ndim == 2 else ("own-peaks", "empty-regions")
+        advice.append("If " + ", or if ".join(f"{TABLE[x].meaning} (assume={x!r})" for x in names) + ", say so.")
+    return advice

@@ -49,8 +49,8 @@ def _distinct_factors(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return a few pairs ``(A, S)``, each the furthest among ``mixers`` from the fit and from those before it."""
     shapes = [root_of_gram(factor.fitted) for factor in (sources, mixing)]
-    curves = np.concatenate([each @ own for each, own in zip(mixers, shapes, strict=True)], axis=1)
-    apart = [angles(curves, np.vstack(shapes))]
+    curves = [each @ own for each, own in zip(mixers, shapes, strict=True)]
+    apart = [np.hypot(*map(angles, curves, shapes))]
     found = []
     for _ in range(_MOST):
         # Far in most components, rather than wild in one.
@@ -58,7 +58,7 @@ def _distinct_factors(
         if not scores.any():
             break
         chosen = int(np.argmax(scores))
-        apart.append(angles(curves, curves[chosen]))
+        apart.append(np.hypot(*(angles(each, each[chosen]) for each in curves)))
         found.append(_made_feasible(mixers[0][chosen], mixers[1][chosen], sources, mixing))
     return found
 

@@ -16,10 +16,12 @@ from .advice import advice_for, notes_on
 from .alternatives import alternatives_to
 from .bands import band, scaled_like_the_fit, with_reorderings
 from .doubt import doubt_about
-from .evidence import evidence_in, mostly_absent, telling_entries
+from .entries import telling_entries
+from .evidence import evidence_in
 from .factors import FreeFactor, free_factors
 from .residual import residual_of
 from .walk import ROUNDS, explore
+from .zeros import zeros_to_keep
 
 #: For the progress bar, a stage that passes over the data counts as this many rounds of the walk.
 _STAGE = 16
@@ -50,11 +52,11 @@ def assessment_of(
     factors = _constrained(sources, fit, "S", live), _constrained(mixing, fit, "A", live)
     tick(_STAGE)
 
-    allowed, plausible, trusted = _rotations(factors, rng, lambda: tick(1))
+    allowed, plausible, trusted = _rotations(factors, fit.settings.get("assume"), rng, lambda: tick(1))
     of_S, of_A = map(doubt_about, factors, plausible)
     doubts = np.full((2, fit.rank), 90.0)
     doubts[:, live] = of_S.total(of_A), of_A.total(of_S)
-    determined = doubts.max(axis=0) <= TOLERANCE_DEGREES
+    determined = np.hypot(*doubts) <= TOLERANCE_DEGREES
 
     S_band, A_band = map(_unbounded, whole)
     S_band[:, live], A_band[:, live] = map(band, factors, allowed)
@@ -86,19 +88,20 @@ def assessment_of(
 
 
 def _rotations(
-    factors: tuple[FreeFactor, FreeFactor], rng: np.random.Generator, tick: Callable[[], object]
+    factors: tuple[FreeFactor, FreeFactor], assumption: str | None, rng: np.random.Generator, tick: Callable[[], object]
 ) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray], list[np.ndarray]]:
     """Return two stacks of the matrices that mix each factor's rows, and the rows whose zeros the second one keeps.
 
     The first reaches the corners of all that the constraints allow. The second is spread over what is also plausible.
     """
     entries = [telling_entries(factor) for factor in factors]
-    trusted = [mostly_absent(factor, own) for factor, own in zip(factors, entries, strict=True)]
-    typical, extreme = explore(*evidence_in(factors, entries, [np.zeros_like(rows) for rows in trusted]), rng, tick)
-    plausible = (
-        explore(*evidence_in(factors, entries, trusted), rng, corners=False).typical if np.any(trusted) else typical
-    )
-    allowed = with_reorderings(np.concatenate([typical, extreme]), *factors)
+    assumed, evident = zip(*map(zeros_to_keep, factors, entries, "SA", [assumption] * 2), strict=True)
+    plausible, extreme = explore(*evidence_in(factors, entries, assumed), rng, tick)
+    allowed = with_reorderings(np.concatenate([plausible, extreme]), *factors)
+    trusted = [zeros.mask.any(axis=1) for zeros in evident]
+    if np.any(trusted):
+        kept = [zeros.joined(more) for zeros, more in zip(assumed, evident, strict=True)]
+        plausible = explore(*evidence_in(factors, entries, kept), rng, corners=False).typical
     return scaled_like_the_fit(allowed, *factors), scaled_like_the_fit(plausible, *factors), trusted
 
 

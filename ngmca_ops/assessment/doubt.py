@@ -34,10 +34,10 @@ class Doubt(NamedTuple):
     misfit: np.ndarray
     partners: np.ndarray
 
-    def total(self, other: Doubt) -> np.ndarray:
+    def total(self, other: Doubt, ambiguity: bool = True) -> np.ndarray:
         """Add the causes up. Noise counts as far as it spoils both factors: a grainy map is not a wrong one."""
         noise = np.minimum(self.noise, other.noise)
-        return np.minimum(np.sqrt(self.ambiguity**2 + noise**2 + self.misfit**2), 90)
+        return np.minimum(np.sqrt(ambiguity * self.ambiguity**2 + noise**2 + self.misfit**2), 90)
 
 
 def doubt_about(factor: FreeFactor, mixers: np.ndarray) -> Doubt:

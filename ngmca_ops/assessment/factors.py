@@ -37,6 +37,16 @@ class FreeFactor:
     constraints: Constraints = field(default_factory=Constraints)
 
     @property
+    def sigmas(self) -> np.ndarray:
+        """The noise of each row in a column of unit variance, shape ``(r, 1)``."""
+        return np.linalg.norm(self.noise, axis=1, keepdims=True)
+
+    @property
+    def tame_variances(self) -> np.ndarray:
+        """The variances, with those of unseen columns cut to what a running sum can take without losing the rest."""
+        return np.minimum(self.variances, _UNSEEN * np.median(self.variances))
+
+    @property
     def given(self) -> np.ndarray:
         """Which rows are wholly known."""
         known = self.constraints.known

@@ -11,6 +11,7 @@ FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 _AS_FLAGS = {
     r"\b(\w+)=('[^()]*') \(--\1\)": lambda found: f"--{found[1]} " + re.sub(r"'([\w-]+)'", r"\1", found[2]),
     r"loss=(?:ng\.)?(Poisson|Huber)\(\)": lambda found: f"--loss {found[1].lower()}",
+    r"\bassume=(?:'([\w-]+)')?": lambda found: f"--assume {found[1] or ''}".rstrip(),
     r"keep='S'": lambda found: "--keep S",
     r"transpose the data$": lambda found: "pass --orientation",
     r"with ng\.Known and ng\.KnownZeros": lambda found: "with --known, or in Python with ng.KnownZeros",

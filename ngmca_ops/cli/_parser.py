@@ -11,7 +11,15 @@ from ..support.memory import limit_memory
 from ._console import MISUSED, complain
 from ._reading import FILES_HELP, add_reading_arguments
 
-# A copy of ngmca_ops.VARIANTS, which a test keeps equal.
+# Copies of ngmca_ops.ASSUMPTIONS and ngmca_ops.VARIANTS, which a test keeps equal.
+ASSUMPTIONS = (
+    "own-peaks",
+    "empty-regions",
+    "missing-compounds",
+    "distinct-features",
+    "varying-materials",
+    "nothing-absent",
+)
 VARIANTS = (
     "direct",
     "orthonormal",
@@ -84,6 +92,8 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     add("--resume", metavar="FIT.npz", help="continue a saved fit, by default with its rank and prior")
 
     add = parser.add_argument_group("what you know").add_argument
+    assumptions = f"what sets the sources apart: {', '.join(ASSUMPTIONS)} (default: what the data bear out best)"
+    add("--assume", choices=ASSUMPTIONS, metavar="NAME", help=assumptions)
     add("--known", metavar="FILE", help="spectra that are in the data; they become the first sources")
     add("--closure", action="store_true", help="the amounts in each measurement, or in each pixel, add up to one")
     add("--unimodal", action="store_true", help="each column of A, such as an elution profile, has a single peak")

@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
             say(f"To continue, run the same command with --resume {shlex.quote(path)}")
             return INTERRUPTED
         try:
-            say(str(results.fit))
+            say(with_flags(str(results.fit)))
         finally:  # a log on a full disk must not cost the fit
             complete = _outputs.write(
                 results, outputs, before_pictures=partial(_examine, results, options, data, handling)
@@ -66,14 +66,25 @@ def _fit(
         say(f"Estimated {estimate}")
         rank = estimate.rank
     prior, mixing_prior = priors_for(options, name, data, known, rank)
-    loss = loss_for(options, start)
+    loss, assume = loss_for(options, start), options.assume
     if start is not None:
+        assume = start.settings.get("assume")
         _warn_of_what_is_not_kept(start, prior, mixing_prior)
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
     how = f"the {name or 'default'} prior" if prior is name else "the constraints given"
     say(f"{action} {counted(rank, 'source')} with {how}")
-    fit = separate(data, rank, prior, mixing_prior=mixing_prior, loss=loss, seed=options.seed, start=start, **handling)
+    fit = separate(
+        data,
+        rank,
+        prior,
+        mixing_prior=mixing_prior,
+        assume=assume,
+        loss=loss,
+        seed=options.seed,
+        start=start,
+        **handling,
+    )
     return _outputs.Results(fit, data=data, estimate=estimate, command=options.line, warnings=options.warnings)
 
 
@@ -97,6 +108,10 @@ def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, st
         raise ValueError(f"--resume {options.resume} is a fit to data of shape {shape}, not {data.Y.shape}")
     if options.rank not in (None, "auto", fit.rank):
         raise ValueError(f"--resume {options.resume} has {fit.rank} sources, but --rank is {options.rank}")
+    if options.assume not in (None, fit.settings.get("assume")):
+        raise ValueError(
+            f"--assume {options.assume} chooses how a fit starts, so it cannot change one that --resume continues"
+        )
     for flag, path in outputs.items():
         # An interrupted fit was saved only to be continued, so the finished one may take its place.
         if not (flag == "--out" and fit.interrupted):

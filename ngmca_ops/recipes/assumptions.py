@@ -8,30 +8,38 @@ from ..starts import BestOf, Facets, IndependentDetails, Midway, PureSamples, St
 
 
 class Assumption(NamedTuple):
+    """``zeros`` names the factor that it says has zeros, and whether in its values or in its details."""
+
     meaning: str
     start: Start
+    zeros: tuple[str, str] | None = None
 
 
 TABLE = {
     "own-peaks": Assumption(
         "each compound has a peak of its own, or a pure pixel",
         PureSamples(),
+        ("S", "values"),
     ),
     "empty-regions": Assumption(
         "each source is zero over part of the axis or of the image",
         BestOf([Facets(), Facets(details="S")]),
+        ("S", "values"),
     ),
     "missing-compounds": Assumption(
         "each compound is missing from some of the mixtures, or of an image's bands",
         Facets("A"),
+        ("A", "values"),
     ),
     "distinct-features": Assumption(
         "the peaks or edges of different compounds fall in different places",
         BestOf([IndependentDetails(), IndependentDetails(around="A"), IndependentDetails("A", around="A")]),
+        ("S", "details"),
     ),
     "varying-materials": Assumption(
         "each material fills some pixels, but never looks quite the same twice",
         TypicalSamples(),
+        ("S", "values"),
     ),
     "nothing-absent": Assumption(
         "every compound is present everywhere, so the answer lies between the extremes",

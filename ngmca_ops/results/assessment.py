@@ -14,8 +14,9 @@ from .wording import aligned, counted, listed, percent, sources_named
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The largest doubt about a determined curve. An error of this angle is 15 dB below the curve, or 18% of it.
-TOLERANCE_DEGREES = 10.0
+#: A component is determined if the root sum of squares of its two doubts is no more. That is the angle by which its
+#: whole contribution to Y may be off. docs/trust.md tells how often the verdict is right.
+TOLERANCE_DEGREES = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,8 @@ def findings(assessment: Assessment) -> list[str]:
     """Return the sentences that follow the table."""
     fit, rank = assessment.fit, assessment.fit.rank
     found = [
-        f"A doubt is the angle by which a curve may be off; at {TOLERANCE_DEGREES:g} degrees the error is 18% of it.",
+        "A doubt is the angle by which a curve may be off: 6 degrees is an error of 10%. A source is determined if its "
+        f"two doubts, added in squares, come to {TOLERANCE_DEGREES:g} degrees at most.",
         f"The fit explains {percent(assessment.explained_variance)} of the variance, with a lack of fit of "
         f"{100 * assessment.lack_of_fit:.3g}%. The best possible at rank {rank} is "
         f"{percent(assessment.best_explained_variance)}, with {100 * assessment.best_lack_of_fit:.3g}%.",

@@ -1,5 +1,7 @@
 """The bands and the verdict, against closed forms and against the truth of simulated problems."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -92,6 +94,22 @@ def test_each_kind_of_knowledge_narrows_the_bands_and_keeps_the_truth():
         found = ng.assess(fit_at(A, S, **constraints), truth.Y)
         assert width(found) < share * wide, constraints
         assert min(coverage(found, A, S)) > 0.9, constraints
+
+
+@pytest.mark.parametrize(
+    ("name", "truth"),
+    [
+        ("missing-compounds", ng.datasets.designed_mixtures(3, snr_db=55)),
+        ("empty-regions", ng.datasets.designed_mixtures(3, technique="nmr", design="interior")),
+        ("distinct-features", ng.datasets.designed_mixtures(3, samples=600, technique="raman", design="interior")),
+    ],
+)
+def test_an_assumption_narrows_the_bands_and_keeps_the_truth(name, truth):
+    fit = ng.separate(truth.Y, 3, assume=name)
+    found, order = ng.assess(fit, truth.Y), np.argsort(ng.metrics.pair(fit.S, truth.S))
+    assert width(found) < 0.7 * width(ng.assess(replace(fit, settings={}), truth.Y))
+    norms = np.linalg.norm(truth.A[:, order], axis=0)
+    assert min(coverage(found, truth.A[:, order] / norms, truth.S[order] * norms[:, None])) > 0.9
 
 
 def test_one_known_zero_leaves_the_mixtures_that_respect_it():

@@ -50,7 +50,7 @@ def test_help_version_and_misuse_load_only_the_standard_library():
 
 
 def test_the_parser_agrees_with_the_library():
-    assert _parser.VARIANTS == ng.VARIANTS
+    assert (_parser.VARIANTS, _parser.ASSUMPTIONS) == (ng.VARIANTS, ng.ASSUMPTIONS)
     assert set(_reading.READER_OPTIONS) == set(inspect.signature(ng.read).parameters) - {"paths", "lazy"}
 
 

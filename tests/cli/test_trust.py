@@ -54,6 +54,14 @@ def test_what_the_user_knows_holds_in_the_fit(ngmca, series):
     assert "constraints on S and A" in ngmca("separate series.csv --resume fit.npz --no-assess")[2]
 
 
+def test_an_assumption_is_used_and_carries_over_to_a_continued_fit(ngmca, series):
+    status, out, _ = ngmca("separate series.csv --rank 3 --assume missing-compounds --out fit.npz")
+    assert status == 0 and "your assumption" in out
+    assert_array_equal(ng.load("fit.npz").A, ng.separate(KINETICS.Y, 3, assume="missing-compounds").A)
+    assert "assume: missing-compounds" in ngmca("separate series.csv --resume fit.npz --no-assess")[1]
+    assert "cannot change" in ngmca("separate series.csv --resume fit.npz --assume own-peaks")[2]
+
+
 def test_the_loss_is_used_and_carries_over_to_a_continued_fit(ngmca, mixture):
     np.save("counts.npy", ng.datasets.photon_counts(mixture, 500).Y)
     assert ngmca("separate counts.npy --rank 2 --loss poisson --out fit.npz")[0] == 0

@@ -33,6 +33,7 @@ def test_a_fit_warns_of_parallel_and_empty_components():
     assert text.count("caution") == 2
 
 
+@pytest.mark.filterwarnings("ignore:the residual")
 def test_a_fit_remembers_its_constraints_but_not_its_penalties():
     absent = np.zeros((3, 10), bool)
     absent[1, 0] = True
