@@ -66,7 +66,7 @@ def assess(
     if (data := observed.data).shape != shape:
         raise ValueError(f"Y has shape {data.shape}, but the fit is to data of shape {shape}")
     check_positions(sample_axis(Y), fit.axis)
-    require_memory(16 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
+    require_memory(20 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
     weighting = observed.weights
     if parts and isinstance(data, ArrayData):
         data = ArrayData(data.Y - sum(parts))

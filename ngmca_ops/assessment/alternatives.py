@@ -13,10 +13,9 @@ from ..results.assessment import TOLERANCE_DEGREES
 from ..results.fit import Fit
 from ..results.wording import percent
 from ..solvers import Problem, choose_solver
-from .bands import angles
-from .evidence import root_of_gram
 from .factors import FreeFactor
 from .quality import unexplained
+from .shapes import angles, root_of_gram
 
 _MOST = 3
 _STEPS = 10

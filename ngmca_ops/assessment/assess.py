@@ -95,7 +95,7 @@ def _rotations(
     The first reaches the corners of all that the constraints allow. The second is spread over what is also plausible.
     """
     entries = [telling_entries(factor) for factor in factors]
-    assumed, evident = zip(*map(zeros_to_keep, factors, entries, "SA", [assumption] * 2), strict=True)
+    assumed, evident = zip(*map(zeros_to_keep, factors, factors[::-1], entries, "SA", [assumption] * 2), strict=True)
     plausible, extreme = explore(*evidence_in(factors, entries, assumed), rng, tick)
     allowed = with_reorderings(np.concatenate([plausible, extreme]), *factors)
     trusted = [zeros.mask.any(axis=1) for zeros in evident]

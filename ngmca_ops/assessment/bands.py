@@ -1,12 +1,12 @@
-"""From the matrices that mix the components to bands on the factors, and to angles."""
+"""From the matrices that mix the components to bands on the factors."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .evidence import root_of_gram
 from .factors import FreeFactor
+from .shapes import root_of_gram
 
 _SIGMAS_FOR_95_PERCENT = 1.96
 _COLUMNS_AT_A_TIME = 1024
@@ -80,9 +80,3 @@ def band(factor: FreeFactor, mixers: np.ndarray) -> np.ndarray:
             np.minimum(upper, factor.fitted.sum(axis=int(factor.constraints.closure == "samples")).max(), out=upper)
     known = factor.constraints.known
     return found if known is None else np.where(np.isnan(known), found, factor.fitted)
-
-
-def angles(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the angle in degrees between matching rows, and at most a right angle."""
-    sizes = np.linalg.norm(first, axis=-1) * np.linalg.norm(second, axis=-1)
-    return np.degrees(np.arccos(np.clip(np.vecdot(first, second) / np.maximum(sizes, 1e-300), 0, 1)))

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bands import angles
-from .evidence import root_of_gram
 from .factors import FreeFactor
+from .shapes import angles, root_of_gram
 
 #: A doubt is not exceeded by this share of the factorisations that fit as well.
 _QUANTILE = 0.9

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from .._kernels.rotations import violations
 from .entries import ENTRIES
 from .factors import FreeFactor
+from .shapes import root_of_gram
 from .zeros import Zeros
 
 #: A row that already breaks a rule, as the error of the model may make it, may break it by this factor more.
@@ -68,13 +69,6 @@ def _laid_out(factor: FreeFactor, other: FreeFactor, signs: np.ndarray, zeros: Z
     # Noise averages out over many known entries, but the error of the model may raise them all together.
     floors = [1.0, 2 - 1 / factor.inflation, 1.0]
     return Evidence(table, rules._replace(limits=np.maximum(_LEEWAY * np.array(at_start), floors)), factor.given)
-
-
-def root_of_gram(rows: np.ndarray) -> np.ndarray:
-    """Return ``r`` short rows with the same lengths and angles."""
-    norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-150)
-    values, vectors = np.linalg.eigh(rows @ rows.T / norms / norms[:, None])
-    return norms[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def _known_entries(factor: FreeFactor, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

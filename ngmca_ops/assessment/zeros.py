@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..recipes.assumptions import TABLE
+from ..results.cautions import PARALLEL_DEGREES
 from .entries import local_means, most_telling
 from .factors import FreeFactor
+from .shapes import angles, root_of_gram
 
 #: In standard deviations of its noise, an entry is zero below the first of these, and clearly not above the second.
 _ZERO, _CLEAR = 2.0, 5.0
@@ -38,26 +40,39 @@ class Zeros(NamedTuple):
         brightness = np.linalg.norm(self.columns / lengths, axis=0) / np.median(factor.sigmas / lengths)
         return Zeros(self.columns / np.hypot(1, _NEGLIGIBLE * brightness), self.mask)
 
-    def too_many_for_chance(self, factor: FreeFactor) -> Zeros:
-        """Keep them in the rows that are zero at a good share of the places where some other row clearly is not.
+    def too_many_for_chance(self, factor: FreeFactor, eligible: np.ndarray) -> Zeros:
+        """Keep them in the ``eligible`` rows that are zero at a good share of the places where another is not.
 
         For a mixture of sources to do that, they would have to be proportional at all those places.
         """
         clear = (np.abs(self.columns) > _CLEAR * factor.sigmas).any(axis=0)
         rows = np.sum(self.mask[:, clear], axis=1) > _SHARE_OF_ZEROS * (clear.sum() + _FEW)
-        return Zeros(self.columns, self.mask & (rows & ~factor.given)[:, None])
+        return Zeros(self.columns, self.mask & (rows & eligible)[:, None])
 
 
-def zeros_to_keep(factor: FreeFactor, entries: np.ndarray, name: str, assumption: str | None) -> tuple[Zeros, Zeros]:
+def zeros_to_keep(
+    factor: FreeFactor, other: FreeFactor, entries: np.ndarray, name: str, assumption: str | None
+) -> tuple[Zeros, Zeros]:
     """Return the zeros of the factor ``name`` that an assumption states, and others that the data make evident."""
     assumed = evident = Zeros.none(len(entries))
     found = {"values": Zeros(entries, np.abs(entries) < _ZERO * factor.sigmas), "details": _flat_places(factor)}
+    eligible = ~factor.given & ~_has_a_twin(other)
     for kind, zeros in found.items():
         if assumption in TABLE and TABLE[assumption].zeros == (name, kind):
             assumed = assumed.joined(zeros.loosened(factor))
         else:
-            evident = evident.joined(zeros.too_many_for_chance(factor))
+            evident = evident.joined(zeros.too_many_for_chance(factor, eligible))
     return assumed, evident
+
+
+def _has_a_twin(factor: FreeFactor) -> np.ndarray:
+    """Return which rows are nearly parallel to another.
+
+    In the other factor, such a component is only the part that varies. All that the two share has cancelled, which
+    leaves zeros whether the true component has them or not.
+    """
+    shapes = root_of_gram(factor.fitted)
+    return np.sum(angles(shapes[:, None], shapes) < PARALLEL_DEGREES, axis=1) > 1
 
 
 def _flat_places(factor: FreeFactor) -> Zeros:

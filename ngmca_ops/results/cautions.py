@@ -9,7 +9,7 @@ from .._kernels.dense import inner_products
 from .wording import sources_named
 
 #: Curves this close differ by a tenth of their size.
-_PARALLEL_DEGREES = 5.7
+PARALLEL_DEGREES = 5.7
 
 
 def cautions(A: np.ndarray, S: np.ndarray) -> list[str]:
@@ -23,7 +23,7 @@ def cautions(A: np.ndarray, S: np.ndarray) -> list[str]:
         norms = np.sqrt(gram.diagonal()[live])
         angles = np.degrees(np.arccos(np.clip(gram[np.ix_(live, live)] / norms / norms[:, None], -1, 1)))
         np.fill_diagonal(angles, 90)
-        count, groups = connected_components(angles < _PARALLEL_DEGREES)
+        count, groups = connected_components(angles < PARALLEL_DEGREES)
         for members in (np.flatnonzero(groups == group) for group in range(count)):
             if len(members) > 1:
                 found.append(

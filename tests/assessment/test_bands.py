@@ -81,6 +81,12 @@ def test_sparse_sources_are_determined_and_one_spectrum_split_in_three_is_not():
     assert not ng.assess(ng.separate(Y, 3), Y).determined.any()
 
 
+def test_zeros_prove_nothing_where_all_mixtures_are_nearly_the_same():
+    rng, peaks = np.random.default_rng(0), ng.datasets.nmr_spectra(2, 400)
+    A, S = rng.uniform(0.98, 1.02, (25, 2)), peaks / peaks.max(axis=1, keepdims=True)
+    assert not ng.assess(fit_at(A, S), A @ S + rng.normal(0, 1e-5, (25, 400))).determined.any()
+
+
 def test_each_kind_of_knowledge_narrows_the_bands_and_keeps_the_truth():
     truth = ng.datasets.elution(3, snr_db=50, seed=1, resolution=0.6)
     A, S, positive = truth.A, truth.S, ng.NonNegative()
