@@ -102,13 +102,13 @@ def warn_about(model: Model, reason: str) -> None:
             f"the fit misses {unexplained:.0%} of what {model.rank} unconstrained components explain, so the priors do "
             "not describe these data. Look for a negative offset or sign in Y, or thresholds that are too high"
         )
+    elif dead := int(dead_sources(model).sum()):
+        warn(f"{dead} of the {model.rank} sources came out empty: the rank or the thresholds may be too high")
     elif not model.extras and model.entrywise is None and (ratio := residual_ratio(model)) > FAR:
         warn(
             f"the residual is {ratio:.0f} times that of the best fit of rank {model.rank}, so the priors or the "
             "assumption do not suit these data. Try another assume=, or fewer constraints"
         )
-    elif dead := int(dead_sources(model).sum()):
-        warn(f"{dead} of the {model.rank} sources came out empty: the rank or the thresholds may be too high")
 
 
 def _share_unexplained(model: Model) -> float:

@@ -31,8 +31,8 @@ class AutomaticStart(Start):
     """Tries the assumptions, takes the one with the most evidence, and notes which and why in ``fit.settings``.
 
     Zeros are sought in S and in A, in the direct domain (:class:`Facets`) and in the wavelet details
-    (:class:`IndependentDetails`). If the zeros of an image's maps win, and the data depart from the model by far more
-    than their noise, then the materials vary and :class:`TypicalSamples` is taken.
+    (:class:`IndependentDetails`). If an image departs from the model by far more than its noise, its materials vary,
+    and :class:`TypicalSamples` is taken unless the spectra tell more.
 
     It sets ``model.settled`` unless the sources are mostly zero: alternating updates would otherwise move A away.
     """
@@ -59,7 +59,7 @@ def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
     weighed = [(weigh(geometry, rotation_from(start, geometry)), name, start) for name, start in trials]
     best, name, start = max(weighed, key=lambda trial: trial[0].total)
 
-    if varies and name == "empty-regions":
+    if varies and (name == "empty-regions" or best.total < 0):
         reason = f"the pixels stray from the model {excess:.0f} times as far as their noise explains"
         return "varying-materials", TypicalSamples(), reason
     if best.support < CLEAR:

@@ -58,4 +58,4 @@ def coupling(problem: Problem, relative: float | None) -> float:
         return relative * (mean or 1.0)
     if not problem.prior.convex:
         return mean or 1.0
-    return 0.5 * math.sqrt(most * max(least, 1e-4 * most))
+    return 0.5 * math.sqrt(most) * math.sqrt(max(least, 1e-4 * most))  # their product may overflow

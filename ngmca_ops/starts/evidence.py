@@ -11,16 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cloud import Cloud, Details, thinned
+from .cloud import Cloud, thinned
 from .geometry import FactorName, Geometry, is_invertible
 
-# These five were fitted on simulated problems, by docs/benchmarks/criterion.py.
+# These six were set on simulated problems. The benchmark `criterion` shows what each is worth.
 #: The share of Occam's factor that is charged for placing the faces.
 OCCAM = 0.25
 #: What any smooth curve gains over a Gaussian cloud, for each point and dimension, with no face in sight.
 CURVE = 0.25
 #: What independent details lose, for each detail, because sharp features of all components gather in the same places.
 CLUSTERING = 0.04
+#: The most independent details for each independent point: those of a smooth signal repeat each other.
+DETAILS = 5.0
 #: How much evidence against a structure counts. The structure may simply be absent, so it only breaks ties.
 AGAINST = 0.02
 #: How much negative entries count.
@@ -57,12 +59,14 @@ def weigh(geometry: Geometry, rotation: np.ndarray) -> Evidence:
     """Return the evidence for the factors that ``rotation`` gives."""
     if geometry.rank == 1 or not is_invertible(rotation):
         return Evidence({}, {}, 0.0 if geometry.rank == 1 else np.inf)
-    zeros, details, negative = {}, {}, 0.0
+    # S is solved for with A clipped at zero. This is the log-likelihood that the clipping loses.
+    entries = geometry.clouds["S"].count * geometry.clouds["A"].count
+    zeros, details, negative = {}, {}, entries / 2 * np.log1p(geometry.cost_of_clipping(rotation))
     for name, cloud in geometry.clouds.items():
         unmixing = geometry.unmixing(name, rotation)
         unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
         zeros[name] = _for_zeros(cloud, unmixing)
-        details[name] = _for_sparse_details(cloud.details, unmixing) if cloud.details else 0.0
+        details[name] = _for_sparse_details(cloud, unmixing)
         below = np.minimum(unmixing @ cloud.points / cloud.error, 0)
         negative += cloud.count * 2 * np.log1p(below**2 / 3).mean(axis=1).sum()
     return Evidence(zeros, details, float(negative))
@@ -92,8 +96,10 @@ def _gaussian_directions(points: np.ndarray, errors: np.ndarray) -> float:
     return float(on_plane - rank * np.log(heights).mean() - np.log(2 * np.pi / rank) / 2)
 
 
-def _for_sparse_details(details: Details, unmixing: np.ndarray) -> float:
+def _for_sparse_details(cloud: Cloud, unmixing: np.ndarray) -> float:
     """Each detail is zero, give or take its error, or else Gaussian. The rival is an elliptical cloud (Tyler's)."""
+    if (details := cloud.details) is None:
+        return 0.0
     points, rank = thinned(details.points, _MOST_POINTS), len(unmixing)
     scatter, lengths = np.eye(rank), np.ones(points.shape[1])
     for _ in range(_ROUNDS):
@@ -102,7 +108,7 @@ def _for_sparse_details(details: Details, unmixing: np.ndarray) -> float:
         lengths = np.sqrt(np.einsum("ij,ij->j", points, np.linalg.inv(scatter) @ points) / rank)
     likelihood, _ = _spike_and_slab(unmixing @ points / lengths, (details.level / lengths) ** 2, signed=True)
     gain = likelihood + np.linalg.slogdet(unmixing)[1] + np.linalg.slogdet(2 * np.pi * np.e * scatter)[1] / 2
-    return float(details.count * (gain + CLUSTERING))
+    return float(min(details.count, DETAILS * cloud.count) * (gain + CLUSTERING))
 
 
 def _spike_and_slab(x: np.ndarray, variances: np.ndarray, signed: bool) -> tuple[float, np.ndarray]:

@@ -48,7 +48,9 @@ class Geometry:
         strengths, turn = (x[..., ::-1] for x in np.linalg.eigh(flat @ flat.T))
         directions = subspace.basis / subspace.scales[:, None]
         turn = turn[:, :rank] * np.where(directions.sum(axis=0) @ turn[:, :rank] < 0, -1, 1)
-        columns, smooth = (mix(turn.T, x) for x in (subspace.coordinates, smooth))
+        unit = float(np.sqrt(strengths[0]))  # keeps the fourth powers in the evidence within the range of floats
+        columns, smooth = (mix(turn.T / unit, x) for x in (subspace.coordinates, smooth))
+        noise, strengths = noise / unit, strengths / unit**2
         self._basis, self._sizes = subspace.basis @ turn, row_norms(columns).astype(float)
         self.analyser = turn.T @ subspace.analyser
         rows = (directions @ turn * self._sizes).T
@@ -57,6 +59,9 @@ class Geometry:
         noise_edge = noise**2 * (np.sqrt(rows.shape[1]) + left * np.sqrt(flat.shape[1])) ** 2
         excess = max(strengths[rank] - noise_edge, 0) if len(strengths) > rank else 0.0
         model_error = float(np.sqrt(excess) / np.linalg.norm(self._sizes))
+
+        self._rows, entries = rows, (rows.shape[1] - rank) * (flat.shape[1] - rank)
+        self._leftover = max(entries * noise**2 + excess, 1e-12)
 
         smooth_rows, left_in_rows = smoothed(rows, noise, rank)
         self.clouds: dict[FactorName, Cloud] = {
@@ -74,6 +79,12 @@ class Geometry:
         sources = unmixing @ thinned(cloud.smoothed) / np.linalg.norm(unmixing, axis=1, keepdims=True)
         floors = np.maximum(2 * cloud.smoothed_level, _NEGLIGIBLE * sources.max(axis=1, keepdims=True))
         return float(np.mean(sources < floors))
+
+    def cost_of_clipping(self, rotation: np.ndarray) -> float:
+        """Return how much the squared residual grows, as a share of itself, if A's negative entries are set to zero."""
+        clipped = np.maximum(self._rows.T / self._sizes @ rotation, 0)
+        missed = self._rows.T - clipped @ np.linalg.lstsq(clipped, self._rows.T)[0]
+        return float(np.vdot(missed, missed) / self._leftover)
 
     def rotation(self, factor: FactorName, edges: np.ndarray) -> np.ndarray:
         """Return the rotation for which the cone of ``factor`` has the columns of ``edges`` as its edges."""

@@ -36,7 +36,9 @@ def independent_share(signals: np.ndarray) -> float:
     for axis in axes:
         if signals.shape[axis] > 1:
             steps = np.mean(np.diff(signals, axis=axis) ** 2, axis=axes) / 2
-            shares *= np.sqrt(np.minimum(steps, variances) / variances)
+            ratios = np.minimum(steps, variances) / variances
+            # Unrelated neighbours give 1, give or take the scatter of a correlation.
+            shares *= np.where(ratios > 1 - 3 / np.sqrt(signals[0].size), 1, np.sqrt(ratios))
     return float(shares.mean())
 
 

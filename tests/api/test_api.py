@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -15,7 +15,7 @@ from ngmca_ops.datasets import nmr_mixture
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_method = pytest.mark.parametrize("prior", [None, *ng.VARIANTS])
-seeded = settings(max_examples=4, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 
 Y = nmr_mixture(3, 8, 128, snr_db=25).Y
 

@@ -63,10 +63,10 @@ def test_reweighted_analysis_separates_photographs():
 @pytest.mark.parametrize(
     ("name", "start", "domain"),
     [
-        ("nmr, 20 dB", "facets", "3 levels"),
-        ("wide peaks", "facets", "5 levels"),
-        ("unordered columns", "facets", "direct"),
-        ("photographs", "independent details", "2 levels"),
+        ("nmr, 20 dB", "Facets", "3 levels"),
+        ("wide peaks", "Facets", "5 levels"),
+        ("unordered columns", "Facets", "direct"),
+        ("scene", "Facets", "2 levels"),
     ],
 )
 def test_the_result_shows_what_was_chosen(name, start, domain):
@@ -82,7 +82,7 @@ def test_pure_samples_are_kept_when_the_model_errs(seed):
     pairs = [(0, 1), (0, 2), (1, 2)]
     bounced = sum(np.multiply.outer(scene.A[:, i] * scene.A[:, j], scene.S[i] * scene.S[j]) for i, j in pairs)
     fit = ng.separate(scene.Y + bounced * 0.1 * scene.Y.max() / bounced.max(), 3)
-    assert fit.settings["start"].startswith("pure samples")
+    assert fit.settings["start"].startswith("TypicalSamples")
     assert sdr(fit.A.T, scene.A.T) > 30
 
 

@@ -195,7 +195,8 @@ def test_an_outlier_block_takes_up_spikes(prior, holes):
     rng = np.random.default_rng(0)
     missing = rng.random(Y.shape) < holes
     spikes = (rng.random(Y.shape) < 0.005) * rng.uniform(3, 20, Y.shape) * ~missing
-    clean, spoilt = (ng.separate(data, 4, prior, missing=missing) for data in (Y, Y + spikes))
+    # Naming the loss keeps the default from taking the spikes out itself.
+    clean, spoilt = (ng.separate(data, 4, prior, missing=missing, loss=ng.SquaredError()) for data in (Y, Y + spikes))
     fit = ng.separate(Y + spikes, 4, prior, blocks=[OUTLIERS], missing=missing)
     assert sdr(fit.S, MIXTURE.S) > max(sdr(clean.S, MIXTURE.S) - 2, sdr(spoilt.S, MIXTURE.S) + 10)
     assert list(fit.extras) == ["outliers"]

@@ -13,13 +13,14 @@ TRUTH, POSITIVE = ng.datasets.nmr_mixture(3, 12, 256), ng.NonNegative()
 A = TRUTH.A / np.linalg.norm(TRUTH.A, axis=0) + 0.05
 S = np.maximum(np.linalg.lstsq(A, TRUTH.Y)[0], 0)
 W = ng.UndecimatedWavelet(256, "sym4", levels=3)
+SCHEDULE = [ng.Phase(80, momentum=0.9, tol=1e-4), ng.Phase(10, fixed=True, tol=1e-3)]
 PRIORS = {name: ng.variant(name, 256) for name in ng.VARIANTS} | {"details": POSITIVE + ng.L1(coarse=False) @ W}
 
 
 @pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
 def test_the_fit_of_the_transpose_is_the_transpose_of_the_fit(prior):
-    fit = ng.separate(TRUTH.Y, 3, prior, start=(A, S), noise=0.1)
-    mirrored = ng.separate(TRUTH.Y.T, 3, POSITIVE, mixing_prior=prior, start=(S.T, A.T), noise=0.1)
+    fit = ng.separate(TRUTH.Y, 3, prior, start=(A, S), noise=0.1, schedule=SCHEDULE)
+    mirrored = ng.separate(TRUTH.Y.T, 3, POSITIVE, mixing_prior=prior, start=(S.T, A.T), noise=0.1, schedule=SCHEDULE)
     assert sdr(mirrored.A.T, fit.S) > 40
     assert_allclose(np.linalg.norm(mirrored.A, axis=0), 1)
 
