@@ -58,8 +58,8 @@ def assessment_of(
     doubts[:, live] = of_S.total(of_A), of_A.total(of_S)
     determined = np.hypot(*doubts) <= TOLERANCE_DEGREES
 
-    S_band, A_band = map(_unbounded, whole)
-    S_band[:, live], A_band[:, live] = map(band, factors, allowed)
+    S_band, A_band = _bands(whole, live, factors, allowed)
+    inner_bands = _bands(whole, live, factors, plausible) if np.any(trusted) else None
     tick(_STAGE)
     alternatives = [] if determined.all() else alternatives_to(fit, live, factors, plausible, observed, weights, left)
     tick(_STAGE)
@@ -84,6 +84,7 @@ def assessment_of(
         empty_samples=np.flatnonzero(energies[1] == 0),
         notes=tuple(notes_on(fit, [live[rows] for rows in trusted], left, least)),
         advice=tuple(advice_for(fit, live, ~determined[live], of_S, of_A)),
+        inner_bands=inner_bands,
     )
 
 
@@ -112,6 +113,15 @@ def _constrained(factor: FreeFactor, fit: Fit, name: str, live: np.ndarray) -> F
     return replace(factor, constraints=replace(held, known=known))
 
 
-def _unbounded(factor: np.ndarray) -> np.ndarray:
-    """Return the band of a component of which the data say nothing."""
-    return np.stack([np.full(factor.shape, bound) for bound in (-np.inf if factor.min() < 0 else 0.0, np.inf)])
+def _bands(
+    whole: tuple[np.ndarray, np.ndarray],
+    live: np.ndarray,
+    factors: tuple[FreeFactor, FreeFactor],
+    mixers: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bounds of all components. The data say nothing of those that are not ``live``."""
+    S_band, A_band = (
+        np.stack([np.full(x.shape, end) for end in (-np.inf if x.min() < 0 else 0.0, np.inf)]) for x in whole
+    )
+    S_band[:, live], A_band[:, live] = map(band, factors, mixers)
+    return S_band, A_band

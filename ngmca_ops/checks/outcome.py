@@ -43,6 +43,11 @@ def fit_of(
 
 def _explained_variance(model: Model) -> float:
     """Return the share of the sum of squares of Y, less any further blocks, that A S accounts for."""
+    if (misfit := model.entrywise) is not None and not isinstance(misfit, LossMisfit):  # the holes do not count
+        left, total = (
+            np.vdot(misfit.relative, np.square(x, dtype=float)) for x in (misfit.Y - model.prediction(), misfit.Y)
+        )
+        return float(1 - left / total) if total else 1.0
     if isinstance(model.data, ChunkedData):  # not worth another pass over the file
         model.data = model.subspace
     gram, correlation = model.source_moments()

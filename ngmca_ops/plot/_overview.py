@@ -13,7 +13,6 @@ from ._positions import Positions, measurement_positions, sample_positions
 from .figure import caption, image_aspect, new_figure
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -28,7 +27,8 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
     """Draw each component on a row of its own: its source on the left, and its column of A on the right.
 
     For an assessment, the curves get their bands and the alternative fits, and a map is followed by its lower and its
-    upper bound on the same scale. Undetermined components are orange. ``assessment.plot()`` calls this.
+    upper bound on the same scale. Undetermined components are orange. Where the verdict trusts the zeros of the fit, a
+    darker band shows the range that keeps them. ``assessment.plot()`` calls this.
 
     Parameters
     ----------
@@ -41,18 +41,21 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
     fit = result.fit if isinstance(result, Assessment) else result
     figure, rows = _panels(fit, maps=0 if fit.S.ndim == 2 else 3 if assessment else 1)
     of_S, of_A = fit._nouns
-    legend: dict[str, Artist] = {}
     for index, (*left, right) in enumerate(rows):
         colour = _COLOURS[assessment is None or bool(assessment.determined[index])]
         S_band = (assessment.S_lower[index], assessment.S_upper[index]) if assessment else None
         A_band = (assessment.A_lower[:, index], assessment.A_upper[:, index]) if assessment else None
         others = assessment.alternatives if assessment and not assessment.determined[index] else ()
+        inner = (
+            [band[:, index] for band in assessment.inner_bands] if assessment and assessment.inner_bands else [None] * 2
+        )
         if fit.S.ndim == 2:
-            _curve(left[0], sample_positions(fit, None), fit.S[index], S_band, [x.S[index] for x in others], colour)
+            curves = [fit.S[index], *(other.S[index] for other in others)]
+            _curve(left[0], sample_positions(fit, None), curves, S_band, inner[0], colour)
         else:
             _maps(figure, left, fit.S[index], S_band)
-        x = measurement_positions(fit)
-        legend |= _curve(right, x, fit.A[:, index], A_band, [x.A[:, index] for x in others], colour)
+        curves = [fit.A[:, index], *(other.A[:, index] for other in others)]
+        _curve(right, measurement_positions(fit), curves, A_band, inner[1], colour)
 
         caption(left[0], f"source {index + 1}: {verdict(assessment, index) if assessment else of_S}")
         if fit.S.ndim == 3 and len(left) > 1:
@@ -61,7 +64,7 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
         share = f" ({assessment.share[index]:.0%} of the signal)" if assessment else ""
         caption(right, f"its {of_A}{share}")
     if assessment:
-        _add_legend(figure, with_alternatives="alternative" in legend)
+        _add_legend(figure, assessment)
     if title:
         figure.suptitle(title, parse_math=False)
     return figure
@@ -93,20 +96,23 @@ def _panels(fit: Fit, maps: int) -> tuple[Figure, list[list[Axes]]]:
 def _curve(
     panel: Axes,
     x: Positions,
-    values: np.ndarray,
+    curves: list[np.ndarray],
     band: tuple[np.ndarray, np.ndarray] | None,
-    others: list[np.ndarray],
+    inner: np.ndarray | None,
     colour: str,
-) -> dict[str, Artist]:
-    drawn: dict[str, Artist] = {}
+) -> None:
+    """The first of ``curves`` is the fit's, and the others are those of its alternatives."""
+    values, *others = curves
     low, high = min(float(values.min()), 0), max(float(values.max()), 0)
     reach = (high - low or 1.0) * (1 / _LEAST_HEIGHT - 1)
     if band is not None:
         lower, upper = np.clip(band, low - 2 * reach, high + 2 * reach)
-        panel.fill_between(x.values, lower, upper, color=colour, alpha=0.22, lw=0)
+        panel.fill_between(x.values, lower, upper, color=colour, alpha=0.22 if inner is None else 0.11, lw=0)
+        if inner is not None:
+            panel.fill_between(x.values, *np.clip(inner, lower, upper), color=colour, alpha=0.27, lw=0)
         low, high = max(lower.min(), low - reach), min(upper.max(), high + reach)
     for other in others:
-        (drawn["alternative"],) = panel.plot(x.values, other, color="0.35", lw=0.6, alpha=0.7)
+        panel.plot(x.values, other, color="0.35", lw=0.6, alpha=0.7)
     panel.plot(
         x.values,
         values,
@@ -121,7 +127,6 @@ def _curve(
     panel.locator_params(axis="y", nbins=3)
     panel.margins(x=0.01)
     x.mark(panel)
-    return drawn
 
 
 def _maps(figure: Figure, panels: list[Axes], image: np.ndarray, band: tuple[np.ndarray, np.ndarray] | None) -> None:
@@ -135,13 +140,15 @@ def _maps(figure: Figure, panels: list[Axes], image: np.ndarray, band: tuple[np.
     figure.colorbar(drawn, cax=panels[-1].inset_axes((1.04, 0, 0.05, 1))).ax.tick_params(labelsize="x-small")
 
 
-def _add_legend(figure: Figure, with_alternatives: bool) -> None:
+def _add_legend(figure: Figure, assessment: Assessment) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    entries = {"the fit": Line2D([], [], color="0.1", lw=1.5), "the range that the data allow": Patch(color="0.82")}
-    if with_alternatives:
+    entries = {"the fit": Line2D([], [], color="0.1", lw=1.5), "the range that the data allow": Patch(color="0.87")}
+    if assessment.inner_bands:
+        entries["if the many zeros are real"] = Patch(color="0.66")
+    if assessment.alternatives:
         entries["other fits that are as good"] = Line2D([], [], color="0.35", lw=0.6)
     figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=3, frameon=False, fontsize="small"
+        entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False, fontsize="small"
     )

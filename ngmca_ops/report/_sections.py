@@ -60,7 +60,9 @@ def _body(result: Fit | Assessment, run: Run) -> Iterator[str]:
     if run.estimate is not None:
         yield html.text("h2", "The number of sources")
         counts = f"The fit has {counted(fit.rank, 'source')}, and the singular values suggest {run.estimate.rank}"
-        yield html.text("p", f"{counts}: {run.estimate.reason}.")
+        yield html.text("p", f"{counts}.")
+        if reason := run.estimate.reason:
+            yield html.text("p", f"{reason[0].upper()}{reason[1:]}.")
         yield html.picture(partial(plot.singular_values, run.estimate, fit.rank), "The singular values of the data")
 
     yield html.text("h2", "The residual")

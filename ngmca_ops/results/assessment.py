@@ -68,6 +68,8 @@ class Assessment:
     empty_samples: np.ndarray
     notes: tuple[str, ...]
     advice: tuple[str, ...]
+    # For the picture: the narrower bands of S and of A.T that hold if the zeros which the verdict trusts are real.
+    inner_bands: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def lack_of_fit(self) -> float:

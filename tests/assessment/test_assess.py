@@ -71,6 +71,7 @@ def test_missing_entries_are_skipped_however_they_are_marked():
     found, rubbish = ng.assess(fit, Y), np.where(holes, 1e3, NMR.Y)
     assert found.determined.all() and list(found.empty_samples) == [5] and np.isinf(found.S_upper[:, 5]).all()
     assert found.lack_of_fit == pytest.approx(np.sqrt(np.nansum((Y - fit.reconstruction()) ** 2) / np.nansum(Y**2)))
+    assert f"explains {fit.settings['explained variance']}" in str(found)
     for other in (
         ng.assess(fit, rubbish, missing=holes),
         ng.assess(fit, rubbish, weights=~holes),

@@ -32,6 +32,15 @@ def test_a_cube_shows_each_map_with_its_bounds_and_its_spectrum():
     assert_array_equal(spectrum.lines[-1].get_ydata(), found.fit.A[:, 0])
 
 
+def test_zeros_that_the_verdict_trusts_get_a_band_of_their_own():
+    Y = ng.datasets.nmr_mixture(3, 12, 256, snr_db=40).Y
+    outer, inner = (
+        np.mean(band.get_paths()[0].vertices[:, 1])
+        for band in ng.assess(ng.separate(Y, 3), Y).plot().axes[0].collections
+    )
+    assert inner < outer
+
+
 def test_the_singular_values_are_drawn_against_the_edge():
     estimate = ng.estimate_rank(ng.datasets.nmr_mixture(3, 10, 128).Y)
     taken, left, edge = ng.plot.singular_values(estimate, 2).axes[0].lines
