@@ -40,14 +40,13 @@ class Zeros(NamedTuple):
         brightness = np.linalg.norm(self.columns / lengths, axis=0) / np.median(factor.sigmas / lengths)
         return Zeros(self.columns / np.hypot(1, _NEGLIGIBLE * brightness), self.mask)
 
-    def too_many_for_chance(self, factor: FreeFactor, eligible: np.ndarray) -> Zeros:
-        """Keep them in the ``eligible`` rows that are zero at a good share of the places where another is not.
+    def in_rows(self, rows: np.ndarray) -> Zeros:
+        return Zeros(self.columns, self.mask & rows[:, None])
 
-        For a mixture of sources to do that, they would have to be proportional at all those places.
-        """
+    def counts(self, factor: FreeFactor) -> tuple[np.ndarray, int]:
+        """Return how many each row has among the places where some row clearly is not zero, and how many those are."""
         clear = (np.abs(self.columns) > _CLEAR * factor.sigmas).any(axis=0)
-        rows = np.sum(self.mask[:, clear], axis=1) > _SHARE_OF_ZEROS * (clear.sum() + _FEW)
-        return Zeros(self.columns, self.mask & (rows & eligible)[:, None])
+        return np.sum(self.mask[:, clear], axis=1), int(clear.sum())
 
 
 def zeros_to_keep(
@@ -58,10 +57,13 @@ def zeros_to_keep(
     found = {"values": Zeros(entries, np.abs(entries) < _ZERO * factor.sigmas), "details": _flat_places(factor)}
     eligible = ~factor.given & ~_has_a_twin(other)
     for kind, zeros in found.items():
+        counts, places = zeros.counts(factor)
         if assumption in TABLE and TABLE[assumption].zeros == (name, kind):
-            assumed = assumed.joined(zeros.loosened(factor))
+            # The assumption does not say where they are, and many a wrong mixture has r - 1 of them, or by luck r.
+            assumed = assumed.joined(zeros.in_rows(counts > len(entries)).loosened(factor))
         else:
-            evident = evident.joined(zeros.too_many_for_chance(factor, eligible))
+            # For a mixture to have so many, the sources would have to be proportional at all those places.
+            evident = evident.joined(zeros.in_rows(eligible & (counts > _SHARE_OF_ZEROS * (places + _FEW))))
     return assumed, evident
 
 

@@ -118,6 +118,12 @@ def test_an_assumption_narrows_the_bands_and_keeps_the_truth(name, truth):
     assert min(coverage(found, truth.A[:, order] / norms, truth.S[order] * norms[:, None])) > 0.9
 
 
+def test_an_assumption_that_many_mixtures_satisfy_settles_nothing():
+    # Three mixtures lack each of four compounds, and any face of the cone of the data passes through three.
+    Y = ng.datasets.designed_mixtures(4, snr_db=50, seed=15, technique="uv").Y
+    assert not ng.assess(ng.separate(Y, 4, assume="missing-compounds"), Y).determined.any()
+
+
 def test_one_known_zero_leaves_the_mixtures_that_respect_it():
     rng = np.random.default_rng(0)
     A, S = rng.uniform(0.3, 1, (15, 3)), rng.uniform(0.3, 1, (3, 60))
