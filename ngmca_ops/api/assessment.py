@@ -57,6 +57,8 @@ def assess(
 
     if not isinstance(fit, Fit):
         raise TypeError(f"assess takes a fit and then its data, as in assess(fit, Y), not {type(fit).__name__} first")
+    require_memory(20 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
+    fit = fit._loaded("an assessment")
     if not (np.isfinite(fit.A).all() and np.isfinite(fit.S).all()):
         raise ValueError("the fit holds NaN or infinity")
     rng, shape = arguments.check_seed(seed), (len(fit.A), *fit.S.shape[1:])
@@ -66,7 +68,6 @@ def assess(
     if (data := observed.data).shape != shape:
         raise ValueError(f"Y has shape {data.shape}, but the fit is to data of shape {shape}")
     check_positions(sample_axis(Y), fit.axis)
-    require_memory(20 * 8 * fit.S.size, f"an assessment of sources of shape {fit.S.shape}")
     weighting = observed.weights
     if parts and isinstance(data, ArrayData):
         data = ArrayData(data.Y - sum(parts))

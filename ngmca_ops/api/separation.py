@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, SupportsIndex
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import baselines
 from ..checks import arguments, outcome
 from ..checks.arguments import StartLike
-from ..checks.observations import DataLike, check_observations, scan
+from ..checks.observations import DataLike, as_stored, check_observations, scan
+from ..checks.request import Answer, Request
 from ..data.base import ArrayData, Data
 from ..driver import Block, Model, Phase
 from ..driver.loop import run
@@ -32,6 +34,10 @@ from ..results.fit import Fit
 from ..solvers import Solver
 from ..starts.first_factors import place_start
 from ..starts.guessed import GuessedSources
+from ..tiling.parts import separate_in_parts
+from ..tiling.plan import countable, planned
+from ..tiling.scene import Scene
+from ..tiling.store import StoreLike, check_store, stored
 
 
 def separate(
@@ -55,6 +61,7 @@ def separate(
     paper: bool = False,
     callback: Callable[[Model], object] | None = None,
     progress: bool | None = None,
+    store: StoreLike | None = None,
 ) -> Fit:
     r"""Separate the mixtures ``Y`` into ``rank`` sources.
 
@@ -65,7 +72,8 @@ def separate(
     Y
         Shape ``(m, n)`` or ``(m, h, w)``, one measurement a row. Negative entries are fine. A memory map, or a Dask,
         Zarr or HDF5 array, is read in a few passes and never loaded whole. What :func:`read` returns, or a pandas
-        frame, passes its axis and labels on to the fit.
+        frame, passes its axis and labels on to the fit. With more than 131072 samples, A is found on patches of
+        Y, and S is then solved for in tiles.
     rank
         The number of sources, or ``"auto"`` for :func:`estimate_rank`.
     prior
@@ -93,8 +101,8 @@ def separate(
         Only their ratios count. They enter every update exactly. Automatic thresholds take the variance of an entry
         to be in inverse proportion to its weight.
     missing
-        True skips the entries that are NaN or masked. A boolean array marks the entries to skip. A measurement
-        that is wholly missing gets zeros in A.
+        True skips the entries that are NaN or masked. A number, such as -9999, skips the entries that equal it too.
+        A boolean array marks the entries to skip. A measurement that is wholly missing gets zeros in A.
     start
         A :class:`Start` (by default :class:`AutomaticStart`), a matrix A of shape ``(m, r)``, a pair ``(A, S)``, a
         guess of the sources alone as ``(None, S)``, or a :class:`Fit` to continue from.
@@ -111,6 +119,9 @@ def separate(
         Called with the :class:`Model` after each iteration. Returning True stops the fit.
     progress
         Whether to show a progress bar. By default, on long runs in a terminal or a notebook.
+    store
+        Where to write S, which then need not fit in memory: the name of a new ``.npy`` file or ``.zarr`` folder, or an
+        array of the shape of S that can be written in slices. ``fit.S`` is that array.
 
     Returns
     -------
@@ -121,30 +132,62 @@ def separate(
     """
     if isinstance(prior, str) and prior in baselines.BY_NAME:
         arguments.refuse_options(prior, mixing_prior=mixing_prior, solver=solver, mixing_solver=mixing_solver)
-        arguments.refuse_options(prior, assume=assume, transform=transform)
+        arguments.refuse_options(prior, assume=assume, transform=transform, store=store)
         arguments.refuse_options(prior, loss=loss, noise=noise, schedule=schedule, blocks=blocks, paper=paper)
         return baselines.BY_NAME[prior](
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
-    whole = bool(blocks) or paper or arguments.follows_residual(noise)
-    handles_faults = loss is not None or whole
-    observed, loss = arguments.check_loss(loss, Y, weights, missing, whole)
-    recipe = _recipe_for(prior, observed.data.shape[1:], paper)
-    source_prior = recipe.prior if recipe else None
-    frame = arguments.check_transform(transform, prior, observed.data)
-    mixing_prior = as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(observed.data.shape[:1])
-    noise = recipe.noise if recipe and noise is None else noise
-    levels, blocks = arguments.check_noise_and_blocks(noise, blocks, observed)
-    schedule = arguments.check_schedule(schedule, blocks)
-    arguments.check_solvers(solver, mixing_solver)
-    arguments.check_callback(callback)
-    rng = arguments.check_seed(seed)
+    request = Request(
+        prior=prior,
+        assume=assume,
+        transform=transform,
+        mixing_prior=mixing_prior,
+        seed=seed,
+        loss=loss,
+        noise=noise,
+        weights=weights,
+        missing=missing,
+        start=start,
+        schedule=schedule,
+        solver=solver,
+        mixing_solver=mixing_solver,
+        blocks=blocks,
+        paper=paper,
+        callback=callback,
+        progress=progress,
+    )
+    if store is not None:
+        check_store(store, as_stored(Y), rank)
+    data, request = planned(Y, request, to_store=store is not None)
+    if isinstance(data, Scene):
+        count = estimate_rank(Y, weights=weights, missing=missing) if arguments.is_auto(rank) else rank
+        return separate_in_parts(data, count, request, store, partial(_separate_whole, like=Y))
+    fit = _separate_whole(data, rank, request, like=Y).fit
+    return fit if store is None else stored(fit, store)
+
+
+def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> Answer:
+    """Fit A and S to all of ``Y`` at once. The result takes its axis and its labels from ``like``."""
+    whole = bool(asked.blocks) or asked.paper or arguments.follows_residual(asked.noise)
+    handles_faults = asked.loss is not None or whole
+    observed, loss = arguments.check_loss(asked.loss, Y, asked.weights, asked.missing, whole)
+    named = _recipe_for(asked.prior, observed.data.shape[1:], asked.paper)
+    source_prior = named.prior if named else None
+    frame = arguments.check_transform(asked.transform, asked.prior, observed.data)
+    mixing_prior = as_prior(NonNegative() if asked.mixing_prior is None else asked.mixing_prior)
+    mixing_prior = mixing_prior._on_shape(observed.data.shape[:1])
+    noise = named.noise if named and asked.noise is None else asked.noise
+    levels, blocks = arguments.check_noise_and_blocks(noise, asked.blocks, observed)
+    schedule = arguments.check_schedule(asked.schedule, blocks)
+    arguments.check_solvers(asked.solver, asked.mixing_solver)
+    arguments.check_callback(asked.callback)
+    rng = arguments.check_seed(asked.seed)
     count = arguments.counted(rank, observed)
     sources = arguments.check_rank(count, observed, source_prior, blocks)
-    first = _start_for(start, assume, recipe, observed.data, sources)
+    first = _start_for(asked.start, asked.assume, named, observed.data, sources)
     if observed.is_zero():
-        return outcome.fit_of_nothing(observed, sources, like=Y)
+        return Answer(outcome.fit_of_nothing(observed, sources, like))
 
     if handles_faults or observed.weights is not None or not isinstance(observed.data, ArrayData):
         model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
@@ -152,27 +195,30 @@ def separate(
         model = prepare_with_faults(observed.data, sources, levels, rng, source_prior)
     if isinstance(count, RankEstimate):
         model.choices["rank"] = count.reason
-    if assume is not None:
-        model.choices["assume"] = assume
+    if asked.assume is not None:
+        model.choices["assume"] = asked.assume
     place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
-    if isinstance(start, Fit):
-        model.settled = refinement.kept_its_start(start.settings)
+    if isinstance(asked.start, Fit):
+        model.settled = refinement.kept_its_start(asked.start.settings)
 
-    is_default, recipe = recipe is None, recipe or default_recipe(model, frame)
-    solvers = solver or recipe.solver, mixing_solver or recipe.mixing_solver
+    recipe = named or default_recipe(model, frame, asked.for_mixing)
+    solvers = asked.solver or recipe.solver, asked.mixing_solver or recipe.mixing_solver
 
     def attempt(model: Model, schedule: Sequence[Phase]) -> refinement.Attempt:
-        factors = factors_for(model, recipe.prior, mixing_prior, *solvers)
-        return refinement.Attempt(model, schedule, *run(model, [*factors, *blocks], schedule, callback, progress))
+        updated = [*factors_for(model, recipe.prior, mixing_prior, *solvers), *blocks]
+        return refinement.Attempt(model, schedule, *run(model, updated, schedule, asked.callback, asked.progress))
 
-    if schedule or paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
+    if schedule or asked.paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
         model, schedule, history, reason = attempt(model, schedule or recipe.schedule)
     else:
-        model, schedule, history, reason = refinement.with_care(model, recipe, attempt, is_default)
+        model, schedule, history, reason = refinement.with_care(model, recipe, attempt, is_default=named is None)
+    if reason == "interrupted" and asked.for_mixing:
+        raise KeyboardInterrupt  # there is no iterate of all of S to return
 
     outcome.warn_about(model, reason)
-    settings = outcome.describe(model, prior, schedule, seed)
-    return outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=start)
+    settings = outcome.describe(model, asked.prior, schedule, asked.seed)
+    fit = outcome.fit_of(model, history, reason, settings, observed.result_dtype, like, asked.start)
+    return Answer(fit, model, recipe)
 
 
 def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: ArrayLike = False) -> RankEstimate:
@@ -183,6 +229,7 @@ def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: Arr
     or no gap above it. Real data often hold more faint components than a user cares for: look at the evidence. The
     arguments are those of :func:`separate`.
     """
+    Y, weights, missing = countable(Y, weights, missing)
     observed = check_observations(Y, weights, missing)
     scan(observed.data)
     return count_sources(observed.data, observed.weights)

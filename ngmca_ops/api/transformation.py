@@ -12,6 +12,7 @@ from ..checks.agreement import as_positions, check_positions, sample_axis
 from ..checks.observations import Observations, check_observations, is_annotated, scan
 from ..data.base import ArrayData
 from ..driver import History
+from ..results import stored
 from ..results.constraints import Constraints
 from ..results.fit import Fit
 from ..support.warnings import warn
@@ -34,7 +35,8 @@ def carry_over(fit: Fit, Y: Any, keep: str | None, weights: ArrayLike | None, mi
     observed = check_observations(Y, weights, missing)
     shape, spectra = observed.data.shape, "S" if fit.S.ndim == 2 else "A"
     keep = keep or spectra
-    kept, other = (fit.S.reshape(fit.rank, -1), fit.A.T) if keep == "S" else (fit.A.T, fit.S)
+    fit = fit._loaded("keeping S") if keep == "S" else fit
+    kept, other = (fit.S.reshape(fit.rank, -1), fit.A.T) if keep == "S" else (fit.A.T, stored.sample(fit.S))
     # Spectra lie along the rows of a table, and down the bands of a cube.
     along_rows = len(shape) == 2 if keep == spectra else keep == "S"
     expected = fit.S.shape[1:] if keep == "S" else fit.A.shape[:1]

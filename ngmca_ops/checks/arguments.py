@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -54,7 +55,16 @@ def check_loss(
 def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: Sequence[Block] = ()) -> int:
     """Return the number of sources, counted if ``rank`` is ``"auto"``, if a fit of that many has room."""
     m, n = observed.data.measurements, observed.data.samples
-    rank = counted(rank, observed)
+    rank = whole_rank(counted(rank, observed), observed.data.shape)
+    require_room(observed.data, rank, prior, len(blocks) + (observed.weights is not None))
+    if rank > min(m, n):
+        warn(f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples")
+    return rank
+
+
+def whole_rank(rank: Any, shape: tuple[int, ...]) -> int:
+    """Return ``rank`` as an integer, if Y of ``shape`` can have so many sources."""
+    m, n = shape[0], math.prod(shape[1:])
     try:
         rank = operator.index(None if isinstance(rank, bool) else rank)  # type: ignore[arg-type]
     except TypeError:
@@ -63,18 +73,19 @@ def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: S
         raise ValueError(f"rank must be at least 1, not {rank}")
     if rank > max(m, n):
         raise ValueError(f"rank {rank} is impossible for {m} measurements of {n} samples")
-    require_room(observed.data, rank, prior, len(blocks) + (observed.weights is not None))
-    if rank > min(m, n):
-        warn(f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples")
     return rank
 
 
 def counted(rank: Any, observed: Observations) -> Any:
     """Return the estimate of the rank if ``rank`` is ``"auto"``, and otherwise ``rank`` itself."""
-    if not (isinstance(rank, str) and rank == "auto"):
+    if not is_auto(rank):
         return rank
     scan(observed.data)
     return count_sources(observed.data, observed.weights)
+
+
+def is_auto(rank: object) -> bool:
+    return isinstance(rank, str) and rank == "auto"
 
 
 def follows_residual(noise: object) -> bool:
@@ -157,7 +168,7 @@ def check_start(start: Any, data: Data, rank: int) -> Any:
         return start
     mixing_shape, sources_shape = (data.measurements, rank), (rank, *data.shape[1:])
     if isinstance(start, Fit):
-        A, S = start.A, start.S
+        A, S = start.A, start._loaded("continuing the fit").S
     elif isinstance(start, tuple | list) and len(start) == 2 and (start[0] is None or np.ndim(start[0]) == 2):
         A, S = start
     else:

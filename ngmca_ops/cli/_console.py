@@ -16,6 +16,7 @@ _AS_FLAGS = {
     r"transpose the data$": lambda found: "pass --orientation",
     r"with ng\.Known and ng\.KnownZeros": lambda found: "with --known, or in Python with ng.KnownZeros",
     r"\(ng\.Unimodal\)": lambda found: "(--unimodal)",
+    r"\bstore=": lambda found: "--store",
     r"missing=True": lambda found: "--missing",
     r'set NGMCA_MEMORY_LIMIT=(\w+) or call limit_memory\("\w+"\)': lambda found: f"pass --memory-limit {found[1]}",
     r"open it with load\(\), or continue": lambda found: "continue",

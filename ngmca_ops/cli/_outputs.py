@@ -133,7 +133,7 @@ def _save(fit: Fit, path: str) -> None:
 
 
 def _write_sources(fit: Fit, path: str) -> None:
-    names = _numbered("source", fit.rank)
+    fit, names = fit._loaded("a table of the sources"), _numbered("source", fit.rank)
     if fit.S.ndim == 3:  # a line for each pixel, since a spreadsheet has far more rows than columns
         table = np.vstack([np.indices(fit.S.shape[1:]).reshape(2, -1), fit.S.reshape(fit.rank, -1)]).T
         write_csv(path, table, _numbered("pixel", len(table)), ["row", "column", *names])

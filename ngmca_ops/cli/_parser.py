@@ -101,6 +101,11 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("what to write").add_argument
     add("--no-assess", dest="assess", action="store_false", help="skip the verdict on how far to trust each source")
     add("--out", metavar="FIT.npz", help="the whole fit, for ngmca_ops.load or numpy.load")
+    add(
+        "--store",
+        metavar="S.npy",
+        help="write the sources there tile by tile, if they may not fit in memory; or S.zarr",
+    )
     add("--plot", metavar="FIT.png", help="a picture of both factors: png, pdf, svg, eps, jpg or tif")
     add("--report", metavar="FIT.html", help="one page with the verdict, the pictures and how to repeat the run")
     add("--sources-csv", metavar="S.csv", help="the sources, with their axis")

@@ -65,7 +65,7 @@ def read_files(options: Namespace, *, lazy: bool = False) -> Measurements:
 
 def read_data(options: Namespace) -> Measurements:
     """Read files that are to be separated, which takes several measurements of several samples."""
-    data = read_files(options, lazy=not options.missing and options.weights is None)
+    data = read_files(options, lazy=options.weights is None)
     if len(data.Y) == 1:
         kind = "spectrum" if data.Y.ndim == 2 else "image"
         raise ValueError(

@@ -29,7 +29,8 @@ def run(options: Namespace) -> int:
         data = read_data(options)
         weights = None if options.weights is None else read_weights(options, data)
         known = None if options.known is None else read_known(options, data)
-        _outputs.check(outputs, [path for read in (data, weights, known) if read for path in read.sources])
+        named = outputs if options.store is None else outputs | {"--store": options.store}
+        _outputs.check(named, [path for read in (data, weights, known) if read for path in read.sources])
         handling: dict[str, Any] = {"weights": weights.Y if weights else None, "missing": options.missing}
         results = _fit(options, outputs, data, known, handling)
 
@@ -44,7 +45,9 @@ def run(options: Namespace) -> int:
             complete = _outputs.write(
                 results, outputs, before_pictures=partial(_examine, results, options, data, handling)
             )
-    if not outputs:
+    if options.store is not None:
+        say(f"Wrote the sources to {options.store}")
+    elif not outputs:
         say("Nothing was written: pass --out, --report, --plot, --sources-csv or --mixing-csv to keep the result")
     return 0 if complete else FAILED
 
@@ -83,6 +86,7 @@ def _fit(
         loss=loss,
         seed=options.seed,
         start=start,
+        store=options.store,
         **handling,
     )
     return _outputs.Results(fit, data=data, estimate=estimate, command=options.line, warnings=options.warnings)

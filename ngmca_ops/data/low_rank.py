@@ -89,6 +89,16 @@ def reweighted_fit(
     return fit.reshape(Y.shape)
 
 
+def filled_by(basis: np.ndarray, table: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Return a copy of ``table``, with the entries that are not ``seen`` from a fit of their column on ``basis``."""
+    holed, filled = np.flatnonzero(~seen.all(axis=0)), table.copy()
+    values, w = table[:, holed], seen[:, holed].astype(table.dtype)
+    basis = basis.astype(table.dtype)
+    fit = basis @ _weighted_solve(basis, w, w * values, 1e-6 * np.eye(basis.shape[1]))
+    filled[:, holed] = np.where(seen[:, holed], values, fit)
+    return filled
+
+
 def _balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return factors of the same product, with orthonormal columns and orthogonal rows."""
     left, triangle = np.linalg.qr(left)

@@ -58,8 +58,8 @@ def read(
     encoding
         The encoding of text, by any name that Python knows.
     lazy
-        Map a single .npy or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same,
-        as is an ENVI file in which its ignore value occurs.
+        Map a single .npy or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same.
+        A large ENVI file with gains, or in which its ignore value occurs, is first converted into a temporary file.
     layout
         ``"long"`` if the axis starts again for each new spectrum, or ``"wide"`` if each row or column is one whole
         spectrum whatever its axis does.

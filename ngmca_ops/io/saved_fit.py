@@ -32,7 +32,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     ``fit.save(path)`` calls this. ``numpy.load(path)`` gives plain arrays ``A``, of shape (m, r), and ``S``, of shape
     (r, n) or (r, h, w).
     """
-    named = {"A": fit.A, "S": fit.S, "noise": fit.noise}
+    named = {"A": fit.A, "S": fit._loaded("saving the fit").S, "noise": fit.noise}
     named |= {name: getattr(fit, name) for name in _OPTIONAL if getattr(fit, name) is not None}
     named |= {f"history_{name}": getattr(fit.history, name) for name in _HISTORY}
     named |= {f"extra_{index}": extra for index, extra in enumerate(fit.extras.values())}

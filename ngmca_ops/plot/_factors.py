@@ -52,6 +52,7 @@ def sources(
     if isinstance(truth, Mixture):
         axis = truth.axis if axis is None and fit.axis is None else axis
         truth = truth.S
+    fit = fit._to_draw() if truth is None and axis is None else fit._loaded("this picture")
     components = _paired(fit.S, truth)
     if fit.S.ndim == 2:
         return _titled(_curves(components, sample_positions(fit, axis)), title)

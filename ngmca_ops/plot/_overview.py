@@ -38,7 +38,7 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
         A heading for the figure.
     """
     assessment = result if isinstance(result, Assessment) else None
-    fit = result.fit if isinstance(result, Assessment) else result
+    fit = result.fit if isinstance(result, Assessment) else result._to_draw()
     figure, rows = _panels(fit, maps=0 if fit.S.ndim == 2 else 3 if assessment else 1)
     of_S, of_A = fit._nouns
     for index, (*left, right) in enumerate(rows):

@@ -38,6 +38,7 @@ def residuals(fit: Fit, Y: Any, axis: ArrayLike | None = None) -> Figure:
     Y = np.asanyarray(Y.Y if isinstance(Y, Measurements | Mixture) else Y)
     if Y.shape != (shape := (len(fit.A), *fit.S.shape[1:])):
         raise ValueError(f"Y has shape {Y.shape}, but the fit is to data of shape {shape}")
+    fit = fit._loaded("a picture of the residual")
     x = sample_positions(fit, axis) if Y.ndim == 2 else None
     by_measurement, by_sample = _root_mean_squares(fit, Y)
 

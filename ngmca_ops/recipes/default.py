@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._kernels.dense import row_norms
@@ -14,10 +16,15 @@ from .recipe import Recipe
 
 _MOST_LEVELS = 6
 _DETAIL_SHARE = 0.025
+#: No one penalty suits samples of unequal weight.
+_SLOWED_BY_WEIGHTS = 3
 
 
-def default_recipe(model: Model, transform: Operator | None) -> Recipe:
-    """Return the recipe for a model that has its start. ``transform`` replaces the wavelets, and nothing else."""
+def default_recipe(model: Model, transform: Operator | None, for_mixing: bool = False) -> Recipe:
+    """Return the recipe for a model that has its start. ``transform`` replaces the wavelets, and nothing else.
+
+    With ``for_mixing``, only A is wanted, and S is left rough.
+    """
     subspace, shape = model.subspace, model.data.shape[1:]
     continuous = are_alike(subspace.coordinates[0], float(subspace.coordinate_noise(model.noise.sigma)))
     if transform is not None:
@@ -34,11 +41,33 @@ def default_recipe(model: Model, transform: Operator | None) -> Recipe:
         sparse = sparse @ transform
         solver = ADMM(penalty=0.4, inner_iterations=2) if transform.gram_scale else None
 
-    relative_noise = np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum())
+    relative_noise = _relative_noise(model)
     # A and S are known to within the relative noise, so neither is worth following far below it.
     refine = Phase(_iterations(relative_noise), sigmas=1.5, momentum=0.9, tol=_one_digit(relative_noise / 1000))
-    finish = Phase(30, sigmas=1.5, hold=("A",), tol=_one_digit(relative_noise / 25))
+    finish = Phase(30, sigmas=1.5, hold=("A",), tol=1.0 if for_mixing else _one_digit(relative_noise / 25))
     return Recipe(NonNegative() + sparse, [refine, finish], [finish], solver)
+
+
+def tiled_recipe(recipe: Recipe, model: Model) -> Recipe:
+    """Return the default recipe for the tiles of a large S, once ``model`` has its final A.
+
+    With A held, the penalty of ADMM can suit its spectrum, and a few iterations then do. Every tile gets the same
+    penalty and the same number of them, so that the tiles agree where they meet.
+    """
+    if recipe.solver is None:
+        return recipe
+    weights = model.precision if model.entrywise is None else model.precision * model.entrywise.typical
+    least, most = np.linalg.eigvalsh(model.A.T * weights @ model.A)[[0, -1]]
+    solver = ADMM(rho=float(0.5 * np.sqrt(most * max(least, 1e-4 * most))), inner_iterations=2)
+    # More noise means higher thresholds, which take longer to act.
+    iterations = int(np.clip(round(8 * _relative_noise(model) ** 0.3), 3, 8))
+    if model.entrywise is not None and ((model.entrywise.relative > 0) & (model.entrywise.relative < 0.99)).any():
+        iterations *= _SLOWED_BY_WEIGHTS
+    return replace(recipe, finish=[Phase(iterations, sigmas=1.5, hold=("A",))], solver=solver)
+
+
+def _relative_noise(model: Model) -> float:
+    return float(np.sqrt(model.data.samples * np.sum(model.noise.sigma**2) / model.data.energies.sum()))
 
 
 def _one_digit(value: float) -> float:

@@ -31,7 +31,7 @@ class Faults(NamedTuple):
         """Tell the model of :attr:`data` what was found, and give its start a view in which the noise is even."""
         if self.spikes is not None:
             model.reports["spikes"] = self.spikes
-            model.choices["spikes"] = f"{np.count_nonzero(self.spikes)} found and taken out; see fit.extras['spikes']"
+            model.choices["spikes"] = spikes_in_words(self.spikes)
         if self.shot is not None:
             model.evened = _evened(self.data, self.shot, model)
             model.choices["shot noise"] = "found, so bright measurements and samples count less"
@@ -40,10 +40,12 @@ class Faults(NamedTuple):
 def find_faults(data: ArrayData, rank: int, noise_is_known: bool) -> Faults:
     spikes = None
     if found := find_spikes(data.Y, rank):
-        spikes = np.zeros(data.shape, data.dtype)
-        spikes[found.places] = data.Y[found.places] - found.repaired[found.places]
-        data = ArrayData(found.repaired)
+        spikes, data = found.excess_of(data.Y), ArrayData(found.repaired)
     return Faults(data, spikes, None if noise_is_known else find_shot_noise(data.Y, rank))
+
+
+def spikes_in_words(spikes: np.ndarray) -> str:
+    return f"{np.count_nonzero(spikes)} found and taken out; see fit.extras['spikes']"
 
 
 def warn_of_spikes(data: ArrayData, rank: int) -> None:

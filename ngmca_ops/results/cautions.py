@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._kernels.dense import inner_products
+from . import stored
 from .wording import sources_named
 
 #: Curves this close differ by a tenth of their size.
@@ -14,10 +14,10 @@ PARALLEL_DEGREES = 5.7
 
 def cautions(A: np.ndarray, S: np.ndarray) -> list[str]:
     """Return a sentence for the empty sources, and for each group of them that is nearly parallel in A or in S."""
-    grams = {"columns of A": np.asarray(A.T, float) @ A, "shapes": inner_products(S, S).astype(float)}
+    grams = {"columns of A": np.asarray(A.T, float) @ A, "shapes": stored.gram(S)}
     live = np.flatnonzero(np.all([gram.diagonal() > 0 for gram in grams.values()], axis=0))
     found = []
-    if empty := sorted(set(range(len(S))) - set(live)):
+    if empty := sorted(set(range(S.shape[0])) - set(live)):
         found.append(f"{sources_named(empty)} came out empty, so the rank may be too high")
     for what, gram in grams.items():
         norms = np.sqrt(gram.diagonal()[live])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._kernels.dense import mix
 from ..driver import History
 from ..support.text import respelled
+from . import stored
 from .cautions import cautions
 from .constraints import Constraints
 
@@ -31,7 +32,7 @@ class Fit:
         The mixing matrix, shape ``(m, r)``. Its columns have unit norm, unless a constraint fixes their scale or
         :func:`invert` was given them.
     S
-        The sources, shape ``(r, n)`` or ``(r, h, w)``.
+        The sources, shape ``(r, n)`` or ``(r, h, w)``. After ``store=``, this is the array in that store.
     noise
         The standard deviation of the noise in each measurement, shape ``(m,)``.
     history
@@ -68,7 +69,7 @@ class Fit:
     @property
     def rank(self) -> int:
         """The number of sources."""
-        return len(self.S)
+        return self.A.shape[1]
 
     @property
     def interrupted(self) -> bool:
@@ -77,7 +78,22 @@ class Fit:
 
     def reconstruction(self) -> np.ndarray:
         """Return ``A S``, in the shape of Y."""
-        return mix(self.A, self.S)
+        return mix(self.A, self._loaded("the reconstruction").S)
+
+    def _loaded(self, purpose: str) -> Fit:
+        """Return this fit with S read from its store, if it has one, or refuse ``purpose`` for lack of memory."""
+        return replace(self, S=stored.loaded(self.S, purpose)) if stored.is_stored(self.S) else self
+
+    def _to_draw(self) -> Fit:
+        """Return this fit with no more of a stored S than a picture can show."""
+        if not stored.is_stored(self.S):
+            return self
+        S, step = stored.pooled(self.S)
+        if S.ndim == 3 or step == 1:
+            return replace(self, S=S)
+        if self.axis is None:
+            return replace(self, S=S, axis=np.arange(0.0, self.S.shape[1], step), axis_name="sample")
+        return replace(self, S=S, axis=self.axis[::step])
 
     @property
     def _nouns(self) -> tuple[str, str]:

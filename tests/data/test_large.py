@@ -147,8 +147,7 @@ def test_on_a_cluster():
 @pytest.mark.parametrize(
     "options",
     [
-        {"missing": True},
-        {"weights": np.ones(512)},
+        {"loss": ng.Huber()},
         {"noise": "residual"},
         {"prior": "direct", "paper": True},
         {"blocks": [ng.AdditiveBlock("outliers", ng.L1())]},
@@ -158,6 +157,13 @@ def test_options_that_need_all_of_the_data_say_so(options):
     with pytest.raises(ValueError, match="all of Y in memory"):
         ng.separate(stored := Counted(SPECTRA.Y), 4, **options)
     assert stored.passes == 0
+
+
+def test_small_data_with_holes_are_read_whole():
+    holed = np.where(SPECTRA.Y > 5, -9999, SPECTRA.Y)
+    fit = ng.separate(stored := Counted(holed), 4, missing=-9999)
+    assert stored.passes == 1
+    assert_allclose(fit.S, ng.separate(SPECTRA.Y, 4, missing=SPECTRA.Y > 5).S)
 
 
 @pytest.mark.parametrize("value", [np.nan, -np.inf, 1e200])

@@ -64,8 +64,7 @@ def read(path: Path, options: Options) -> Measurements:
     if options.lazy and not (has_holes or is_scaled) and np.ptp(bands) + 1 == len(bands):
         Y = Y[bands[0] : bands[-1] + 1]
     else:
-        why = f", whose ignore value {ignored[0]:g} rules out mapping," if has_holes else ""
-        stored, Y = Y, _allocate((len(bands), *Y.shape[1:]), dtype, f"{data_path}{why}", options.lazy and not has_holes)
+        stored, Y = Y, _allocate((len(bands), *Y.shape[1:]), dtype, str(data_path), options.lazy)
         for image, band in zip(Y, bands, strict=True):
             image[...] = calibrated(np.asarray(stored[band]), gains[band], offsets[band], ignored)
 
