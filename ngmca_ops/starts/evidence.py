@@ -59,9 +59,9 @@ def weigh(geometry: Geometry, rotation: np.ndarray) -> Evidence:
     """Return the evidence for the factors that ``rotation`` gives."""
     if geometry.rank == 1 or not is_invertible(rotation):
         return Evidence({}, {}, 0.0 if geometry.rank == 1 else np.inf)
-    # S is solved for with A clipped at zero. This is the log-likelihood that the clipping loses.
+    # S is solved for with A clipped at zero. A loss of fit that is below the residual itself proves nothing.
     entries = geometry.clouds["S"].count * geometry.clouds["A"].count
-    zeros, details, negative = {}, {}, entries / 2 * np.log1p(geometry.cost_of_clipping(rotation))
+    zeros, details, negative = {}, {}, entries / 2 * np.log(max(geometry.cost_of_clipping(rotation), 1))
     for name, cloud in geometry.clouds.items():
         unmixing = geometry.unmixing(name, rotation)
         unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
