@@ -21,10 +21,8 @@ _ZERO = 2.0
 _NARROWING = tuple(np.geomspace(30, _ZERO, 12))
 _MOST_STEPS = 15
 _SMALL_STEP = 5e-4
-#: The weight of the details when the zeros of a factor are fitted too.
-_DETAILS_BESIDE_ZEROS = 0.4
-#: Beyond this rank one system for both factors is too costly, and the fit looks at one of them.
-_MOST_COUPLED = 24
+#: Beyond this rank one system for both factors costs more than it gains, and the fit looks at one of them.
+_MOST_COUPLED = 8
 
 
 class _Quadratic(NamedTuple):
@@ -63,7 +61,7 @@ def fit_faces(
             if name in names:
                 quadratics[name] = _of_values(cloud, unmixing, components, band, name == zeros, forgiving)
             if name in names and name == details and cloud.details:
-                extra = _of_details(cloud.details, unmixing, _DETAILS_BESIDE_ZEROS if zeros else 1.0)
+                extra = _of_details(cloud.details, unmixing)
                 quadratics[name] = _Quadratic(*map(np.add, quadratics[name], extra))
 
         # Each entry of E is measured by how much of a component it changes, in either factor.
@@ -96,10 +94,10 @@ def _of_values(
     return _weighted_squares(components, weights / errors**2 * (cloud.count / components.shape[1]))
 
 
-def _of_details(details: Details, unmixing: np.ndarray, share: float) -> _Quadratic:
+def _of_details(details: Details, unmixing: np.ndarray) -> _Quadratic:
     """The weights are those of a Student's t distribution with three degrees of freedom, which is sparse."""
     components = unmixing @ details.points
-    squares, scale = components**2, share * details.count / components.shape[1]
+    squares, scale = components**2, details.count / components.shape[1]
     weights = 4 / (squares + (_ZERO * np.linalg.norm(unmixing, axis=1, keepdims=True) * details.error) ** 2)
     hessians, gradients = _weighted_squares(components, scale * weights)
     # The noise of the components is correlated. Stein's lemma gives its share of the gradient, which would bias A.
