@@ -77,7 +77,7 @@ def _one_digit(value: float) -> float:
 
 def _iterations(relative_noise: float) -> int:
     """The thresholds drive the updates of A, so less noise means smaller steps: twice as many for each 10 dB."""
-    return int(np.clip(10 * relative_noise**-0.6, 30, 200))
+    return int(np.clip(8 * relative_noise**-0.6, 30, 200))
 
 
 def _levels(model: Model) -> int:
