@@ -179,7 +179,7 @@ def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> A
     mixing_prior = mixing_prior._on_shape(observed.data.shape[:1])
     noise = named.noise if named and asked.noise is None else asked.noise
     levels, blocks = arguments.check_noise_and_blocks(noise, asked.blocks, observed)
-    schedule = arguments.check_schedule(asked.schedule, blocks)
+    phases = arguments.check_schedule(asked.schedule, blocks)
     arguments.check_solvers(asked.solver, asked.mixing_solver)
     arguments.check_callback(asked.callback)
     rng = arguments.check_seed(asked.seed)
@@ -208,8 +208,8 @@ def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> A
         updated = [*factors_for(model, recipe.prior, mixing_prior, *solvers), *blocks]
         return refinement.Attempt(model, schedule, *run(model, updated, schedule, asked.callback, asked.progress))
 
-    if schedule or asked.paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
-        model, schedule, history, reason = attempt(model, schedule or recipe.schedule)
+    if phases or asked.paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
+        model, schedule, history, reason = attempt(model, phases or recipe.schedule)
     else:
         model, schedule, history, reason = refinement.with_care(model, recipe, attempt, is_default=named is None)
     if reason == "interrupted" and asked.for_mixing:

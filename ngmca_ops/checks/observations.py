@@ -214,6 +214,7 @@ def as_missing(missing: Any) -> Any:
 def absent_entries(Y: np.ndarray, missing: Any, weights: np.ndarray | None, corner: Corner = ()) -> np.ndarray | None:
     """Return the entries of Y, which may be a masked array, that ``missing`` marks, or None if there are none."""
     hidden, values = np.ma.getmask(Y), np.ma.getdata(Y)
+    absent: Any
     if isinstance(missing, np.ndarray):
         absent = missing
     elif missing is False:

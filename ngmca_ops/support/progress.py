@@ -14,10 +14,14 @@ class _NoBar:
         pass
 
 
+def is_watched() -> bool:
+    """Whether this runs in a terminal or a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 def progress_bar(total: int, wanted: bool | None, doing: str = "separating") -> AbstractContextManager[Any]:
     """Return a bar. With ``wanted`` None, it shows only in a terminal or a notebook, and once the run proves long."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if wanted is False or (wanted is None and not watched):
+    if wanted is False or (wanted is None and not is_watched()):
         return nullcontext(_NoBar())
     from tqdm import tqdm
 

@@ -88,4 +88,4 @@ def _holds(window: Window, place: np.ndarray) -> bool:
 
 def _sees(piece: Piece) -> np.ndarray:
     m = len(piece.Y)
-    return np.ones(m, bool) if piece.weights is None else piece.weights.reshape(m, -1).any(axis=1)
+    return np.ones(m, bool) if piece.weights is None else piece.weights.reshape(m, -1).max(axis=1) > 0

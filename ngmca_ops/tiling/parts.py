@@ -41,7 +41,7 @@ def separate_in_parts(scene: Scene, rank: Any, request: Request, store: StoreLik
     else:
         check_store(store, scene.Y, count)
 
-    mosaic, extras = mosaic_of(scene, count), {}
+    mosaic, extras = mosaic_of(scene, count), dict[str, np.ndarray]()
     answer = _fit_to(mosaic, rank, request, fit_whole)
     if "spikes" in answer.fit.extras:
         # Spikes are the most extreme samples of all, so they have drawn the patches away from any rare material.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -164,7 +164,8 @@ def _without_holes(table: np.ndarray, seen: np.ndarray, usual: np.ndarray, count
 
 
 def _samples(Y: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return Y[:, *np.unravel_index(index, Y.shape[1:])].astype(float)
+    places: tuple[Any, ...] = (slice(None), *np.unravel_index(index, Y.shape[1:]))
+    return Y[places].astype(float)
 
 
 def _winners(scores: np.ndarray) -> np.ndarray:

@@ -28,3 +28,19 @@ def test_kernels_still_see_nan_and_divide_like_numpy():
 
     assert is_nan_ratio(0.0, 0.0)
     assert not is_nan_ratio(1.0, 0.0)
+
+
+def test_a_terminal_is_told_of_compiling_and_not_of_loading(tmp_path):
+    script = (
+        "import sys, numpy; sys.stderr.isatty = lambda: True\n"
+        "from ngmca_ops._kernels.dense import squared_norms\n"
+        "for run in range(2):\n"
+        "    squared_norms(numpy.ones((2, 10**6), sys.argv[1]))"
+    )
+
+    def notices(dtype):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        run = subprocess.run([sys.executable, "-c", script, dtype], env=environment, capture_output=True, check=True)
+        return run.stderr.count(b"is compiling")
+
+    assert [notices(dtype) for dtype in ("float64", "float64", "float32")] == [1, 0, 1]
