@@ -14,7 +14,9 @@ BROAD = ["uv", "near-infrared", "x-ray-edge"]
 
 def distort(mixture, rng):
     """Each fault is present in about half of the problems. The bands of an image can only saturate."""
-    limits = {"saturation": 0.08} | ({"interaction": 0.2, "shift": 0.3, "baseline": 0.02} if mixture.Y.ndim == 2 else {})
+    limits = {"saturation": 0.08} | (
+        {"interaction": 0.2, "shift": 0.3, "baseline": 0.02} if mixture.Y.ndim == 2 else {}
+    )
     return datasets.distorted(mixture, seed=rng, **{k: rng.uniform(0, v) * rng.integers(2) for k, v in limits.items()})
 
 
@@ -29,7 +31,9 @@ def series(make, rng, techniques, rows_per_source, most=6, **options):
 
 def elution(rng):
     runs, techniques = int(rng.choice([1, 1, 2, 4])), ["uv"] * 3 + ["infrared", "raman", "near-infrared"]
-    return series(datasets.elution, rng, techniques, (12 * runs, 24 * runs), runs=runs, resolution=rng.uniform(0.25, 0.8))
+    return series(
+        datasets.elution, rng, techniques, (12 * runs, 24 * runs), runs=runs, resolution=rng.uniform(0.25, 0.8)
+    )
 
 
 def designed(design, techniques):
@@ -48,7 +52,9 @@ def diffusion(rng):
 
 def counted_spectra(rng):
     options = {"technique": str(rng.choice(PEAKED)), "design": str(rng.choice(["absent", "interior"]))}
-    mixture = datasets.designed_mixtures(int(rng.integers(2, 6)), int(rng.integers(15, 50)), 400, np.inf, rng, **options)
+    mixture = datasets.designed_mixtures(
+        int(rng.integers(2, 6)), int(rng.integers(15, 50)), 400, np.inf, rng, **options
+    )
     return datasets.photon_counts(mixture, 10 ** rng.uniform(2, 4), rng)
 
 
@@ -91,7 +97,9 @@ FAMILIES = {
     "broad bands in random amounts": random_amounts,
     "diffusion": diffusion,
     "counted spectra": counted_spectra,
-    "varying scene": lambda rng: distort(scene(rng, variation=rng.uniform(0.02, 0.1), shading=rng.uniform(0, 0.25)), rng),
+    "varying scene": lambda rng: distort(
+        scene(rng, variation=rng.uniform(0.02, 0.1), shading=rng.uniform(0, 0.25)), rng
+    ),
     "scene with rare targets": targets,
     "scene with no pure pixel": lambda rng: distort(scene(rng, variation=0, purity=rng.uniform(0.7, 1)), rng),
     "scene that sums to one": lambda rng: datasets.hyperspectral_scene(int(rng.integers(3, 7)), 60, (44, 44), seed=rng),

@@ -11,6 +11,8 @@ from .shapes import angles, root_of_gram
 
 #: A doubt is not exceeded by this share of the factorisations that fit as well.
 _QUANTILE = 0.9
+#: Errors of the model are smooth, like the factors, so more of them hides in the factors than shows in the residual.
+_HIDDEN = 2.0
 
 
 class Doubt(NamedTuple):
@@ -52,5 +54,5 @@ def doubt_about(factor: FreeFactor, mixers: np.ndarray) -> Doubt:
     relative = np.linalg.norm(factor.noise, axis=1) * np.sqrt(factor.variances[seen].sum()) / sizes
     noise, hidden = (np.degrees(np.arcsin(np.minimum(relative * np.sqrt(x), 1))) for x in (1, factor.inflation - 1))
     strayed = np.sqrt(np.maximum(angles(values, fitted) ** 2 - noise**2, 0))
-    ambiguity, noise, misfit = np.where(factor.given, 0.0, [ambiguity, noise, np.maximum(hidden, strayed)])
+    ambiguity, noise, misfit = np.where(factor.given, 0.0, [ambiguity, noise, np.maximum(_HIDDEN * hidden, strayed)])
     return Doubt(ambiguity, noise, misfit, partners)

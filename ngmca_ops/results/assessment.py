@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 #: A component is determined if the root sum of squares of its two doubts is no more. That is the angle by which its
 #: whole contribution to Y may be off. docs/trust.md tells how often the verdict is right.
-TOLERANCE_DEGREES = 12.0
+TOLERANCE_DEGREES = 11.5
 
 
 @dataclass(frozen=True, eq=False)
