@@ -1,4 +1,4 @@
-"""What each ingredient of the default is worth: the change in SDR when it alone is taken out."""
+"""What each ingredient of the default's prior and iterations is worth: the change in SDR when it alone is taken out."""
 
 import re
 
@@ -11,22 +11,15 @@ SHOWN = {
     "NMR 10": CASES["NMR, 10 dB"],
     "NMR 30": CASES["NMR, 30 dB"],
     "width 16": CASES["NMR, 6 sources, width 16, 4096 samples"],
-    "broad": CASES["broad bands"],
     "unordered": CASES["unordered columns"],
     "photos 20": CASES["photographs, 20 dB"],
     "scene": CASES["hyperspectral scene"],
-    "bounced": CASES["scene with bounced light"],
 }
 
 CHANGES = {
-    "start: always `Facets`": {"start": ng.Facets(), "refine": True},
-    "start: always `PureSamples`": {"start": ng.PureSamples(), "refine": True},
-    "start: always `IndependentDetails`": {"start": ng.IndependentDetails(), "refine": True},
-    "start: `RandomStart`": {"start": ng.RandomStart(), "refine": True},
     "A always refined": {"refine": True},
     "A never refined": {"refine": False},
     "no momentum": {"momentum": 0.0},
-    "A normalised, not bounded": {"bounded": False},
     "no reweighting": {"reweighting": None},
     "least-squares pilot": {"reweighting": {"pilot": "least-squares"}},
     "no pooling": {"reweighting": {"pooled": False}},
@@ -37,13 +30,13 @@ CHANGES = {
 }
 
 
-def rebuilt(mixture, start=None, refine=None, momentum=0.9, bounded=True, reweighting=(), coarse=True, **frame):
+def rebuilt(mixture, refine=None, momentum=0.9, reweighting=(), coarse=True, **frame):
     """Run the default, built from public objects with the choices that it makes for this mixture."""
     Y, rank = mixture.Y, len(mixture.S)
     chosen = ng.separate(Y, rank)
     found = re.match(r"(\w+) wavelets, (\d) levels", chosen.settings["domain"])
     frame = {"wavelet": found[1] if found else "coif2", "levels": int(found[2]) if found else 0} | frame
-    refining, finishing = np.bincount(chosen.history.phase)
+    refining, finishing = np.r_[0, np.bincount(chosen.history.phase)][-2:]
     if refine is not None:
         refining = (refining or 40) if refine else 0
 
@@ -53,10 +46,10 @@ def rebuilt(mixture, start=None, refine=None, momentum=0.9, bounded=True, reweig
     if frame["levels"]:
         prior, solver = prior @ ng.UndecimatedWavelet(Y.shape[1:], boundary="symmetric", **frame), ng.ADMM(penalty=0.4)
     schedule = [
-        ng.Phase(refining, 1.5, momentum=momentum, bounded=bounded),
+        ng.Phase(refining, 1.5, momentum=momentum),
         ng.Phase(finishing if refining else max(finishing, 10), 1.5, hold=("A",)),
     ]
-    return ng.separate(Y, rank, ng.NonNegative() + prior, start=start, schedule=schedule, solver=solver).S
+    return ng.separate(Y, rank, ng.NonNegative() + prior, schedule=schedule, solver=solver).S
 
 
 def ablation():

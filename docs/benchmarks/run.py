@@ -10,6 +10,7 @@ import warnings
 
 import ablation
 import coverage_of_bands
+import criterion
 import quality
 import scale
 import speed
@@ -20,6 +21,8 @@ SECTIONS = {
     "quality": quality.beside_peers,
     "variants": quality.variants,
     "robustness": quality.robustness,
+    "kinds": criterion.kinds,
+    "criterion": criterion.criterion,
     "ablation": ablation.ablation,
     "coverage": coverage_of_bands.coverage,
     "transforms": speed.transforms,
