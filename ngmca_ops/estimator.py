@@ -38,6 +38,8 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         The number of sources, or ``"auto"`` for :func:`ngmca_ops.estimate_rank`.
     prior
         The prior on S: a prior object, the name of a variant, or None for the default.
+    assume
+        What is known of the data: one of :data:`ngmca_ops.ASSUMPTIONS`, or None to let the data decide.
     mixing_prior
         The prior on ``A.T``, by default non-negativity. :meth:`transform` applies it too, so a prior that ties the
         rows of X together, such as smoothness over time, ties together the rows of each call.
@@ -63,12 +65,14 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         n_components: int | Literal["auto"] = "auto",
         *,
         prior: PriorLike | str | None = None,
+        assume: str | None = None,
         mixing_prior: PriorLike | None = None,
         image_shape: tuple[int, int] | None = None,
         random_state: int | np.random.Generator | np.random.RandomState | None = 0,
     ) -> None:
         self.n_components = n_components
         self.prior = prior
+        self.assume = assume
         self.mixing_prior = mixing_prior
         self.image_shape = image_shape
         self.random_state = random_state
@@ -84,7 +88,8 @@ class NGMCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**31 - 1))
-        result = separate(self._as_signals(np.asarray(X)), count, self.prior, mixing_prior=self.mixing_prior, seed=seed)
+        signals = self._as_signals(np.asarray(X))
+        result = separate(signals, count, self.prior, assume=self.assume, mixing_prior=self.mixing_prior, seed=seed)
         if result.interrupted:
             raise KeyboardInterrupt  # or a grid search would score half a fit, and carry on
         self.result_, self.components_ = result, result.S.reshape(result.rank, -1)

@@ -98,3 +98,10 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.delitem(sys.modules, "ngmca_ops.estimator")
     with pytest.raises(ImportError, match="'sklearn' extra of ngmca_ops: pip install \"scikit-learn"):
         importlib.import_module("ngmca_ops.estimator")
+
+
+def test_an_assumption_reaches_the_fit():
+    x = ng.datasets.elution(3)
+    told = NGMCA(3, assume="missing-compounds").fit(x.Y)
+    np.testing.assert_array_equal(told.components_, ng.separate(x.Y, 3, assume="missing-compounds").S)
+    assert told.result_.settings["assume"] == "missing-compounds"
