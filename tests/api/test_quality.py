@@ -19,6 +19,11 @@ def table_of_counts(seed):
     return datasets.mix(rng.exponential(size=(5, 400)) * (rng.random((5, 400)) < 0.25), 20, 25, seed)
 
 
+def broad_bands(seed):
+    """Neither factor has clear zeros, so the data leave a wide range of answers, and the default takes one end."""
+    return datasets.mix(datasets.broad_spectra(4, 400, seed), 20, 30, seed)
+
+
 CASES = {
     "nmr, 10 dB": (lambda seed: datasets.nmr_mixture(snr_db=10, seed=seed), 21),
     "nmr, 20 dB": (lambda seed: datasets.nmr_mixture(snr_db=20, seed=seed), 29),
@@ -26,7 +31,7 @@ CASES = {
     "wide peaks": (lambda seed: datasets.nmr_mixture(6, samples=2048, width=16, seed=seed), 34.5),
     "spikes": (lambda seed: datasets.nmr_mixture(width=1, seed=seed), 30.5),
     "few measurements": (lambda seed: datasets.nmr_mixture(5, 6, snr_db=25, seed=seed), 27.5),
-    "broad bands": (lambda seed: datasets.mix(datasets.broad_spectra(4, 400, seed), 20, 30, seed), 21),
+    "broad bands": (broad_bands, 15),
     "unordered columns": (table_of_counts, 30),
     "photographs": (lambda seed: datasets.image_mixture(snr_db=20, seed=seed), 24),
     "noisy photographs": (lambda seed: datasets.image_mixture(snr_db=10, seed=seed + 2), 18),
@@ -38,6 +43,11 @@ CASES = {
 def test_default(name):
     make, bound = CASES[name]
     assert mean_sdr(make) > bound
+
+
+def test_broad_bands_refined_from_the_middle():
+    start = ng.Midway([ng.Facets("S"), ng.Facets("A")])
+    assert np.mean([sdr(ng.separate(x.Y, 4, start=start).S, x.S) for x in map(broad_bands, range(3))]) > 21
 
 
 VARIANT_BOUNDS = {
