@@ -10,6 +10,8 @@ from .neighbours import are_alike, independent_share, wavelets_for
 
 #: Enough to place a face far better than the model holds. More points only cost time.
 _MOST_POINTS = 2000
+#: In a cloud of this many points, one with this leverage is kept in any case.
+_LARGE_CLOUD, _RARE = 10 * _MOST_POINTS, 0.005
 #: Details place a face less sharply than zeros do, so more of them are needed.
 _MOST_DETAIL_ENTRIES = 64_000
 #: How large we take the error of the model to be inside the subspace, beside the strongest error outside it.
@@ -50,7 +52,7 @@ class Cloud:
         clear = _above_noise(self.smoothed, smoothed_level)
         if np.count_nonzero(clear) < len(signals):
             clear = _above_noise(self.smoothed, 0)
-        points = thinned(self.smoothed[:, clear])
+        points = _with_rare(self.smoothed[:, clear])
         lengths = np.linalg.norm(points, axis=0)
         self.points, self.noise = points / lengths, smoothed_level / lengths
         self.error = np.hypot(self.noise, _HIDDEN_ERROR * model_error)
@@ -91,6 +93,18 @@ def thinned(signals: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
     """Return about ``most`` evenly spread samples, in float64. An odd stride does not lock on to an image's grid."""
     columns = signals.reshape(len(signals), -1)
     return np.ascontiguousarray(columns[:, :: (columns.shape[1] // most) | 1], dtype=float)
+
+
+def _with_rare(points: np.ndarray) -> np.ndarray:
+    """Return the thinned points and, of a large cloud, also the few that some direction rests on.
+
+    Those are a rare material. Thinning would leave none of them, and its edge of the cone would be free to drift.
+    """
+    if points.shape[1] < _LARGE_CLOUD:
+        return thinned(points)
+    points = points.astype(float)
+    leverages = np.einsum("ij,ij->j", points, np.linalg.pinv(points @ points.T, hermitian=True) @ points)
+    return np.hstack([thinned(points), points[:, leverages > _RARE]])
 
 
 def _above_noise(points: np.ndarray, level: float) -> np.ndarray:

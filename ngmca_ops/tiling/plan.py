@@ -53,7 +53,9 @@ def planned(Y: Any, request: Request, to_store: bool) -> tuple[Any, Request]:
             raise ValueError(f"weights and holes need all of Y in memory {obstacle}; pass numpy.array(Y) if it fits")
         return Y, request
     m, samples = scene.shape[0], math.prod(scene.shape[1:])
-    pays = m <= _MOST_MEASUREMENTS and samples > _LEAST_SAVING * mosaic_samples(m)
+    # A whole fit to spectra is quick, since their transforms are, so they must gain more.
+    saving = _LEAST_SAVING if len(scene.shape) == 3 else _LEAST_SAVING**2
+    pays = m <= _MOST_MEASUREMENTS and samples > saving * mosaic_samples(m)
     # On disk, two passes and a few directions serve a prior of the caller's own, and give its coefficients too.
     pays &= request.prior is None or not is_lazy(array)
     return (scene if to_store or needs_windows or pays else Y), request

@@ -109,8 +109,8 @@ def _on_tile(job: Callable[[Piece, Tile], _Result], reading: Reading, tile: Tile
 
 
 def _copy(piece: Piece, tile: Tile) -> Piece:
-    """A view would keep alive the whole chunk that it was cut from."""
     require_finite(piece, tile)
+    # A view would keep alive the whole chunk that it was cut from.
     return Piece(np.array(piece.Y), piece.weights)
 
 

@@ -69,7 +69,7 @@ def writing(store: Any, shape: tuple[int, ...], dtype: np.dtype, core: tuple[int
             yield (mapped := np.lib.format.open_memmap(partial, "w+", dtype, shape))
             mapped.flush()
         else:
-            yield _zarr().create_array(partial, shape=shape, dtype=dtype, chunks=(1, *core))
+            yield _zarr().create_array(partial, shape=shape, dtype=dtype, chunks=(1, *map(min, core, shape[1:])))
         if os.path.lexists(path):
             raise FileExistsError(f"cannot write {path}: it appeared during the fit, and a store is never replaced")
         partial.rename(path)

@@ -18,7 +18,9 @@ from .windows import Tile, stored_core, tiles
 _USUAL_SAMPLES = 512
 #: Each run of this many samples puts forward its most unusual ones.
 _RUN = 512
-_MOST_CANDIDATES = 512
+_MOST_CANDIDATES = 1024
+#: BLAS multiplies by this many directions as quickly as by fewer.
+_ROWS_AT_ONCE = 8
 _CLEARLY_UNEQUAL = 2.0
 #: An entry with less than this share of the mean weight of its measurement is not believed.
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -31,23 +33,34 @@ class Extremes(NamedTuple):
     values: np.ndarray
 
     def thinned(self, count: int, gains: np.ndarray) -> Extremes:
-        """Return the ``count`` that differ most from each other, by successive projections.
+        """Return up to ``count`` that span the widest cone, and as many that are unlike all the others.
 
         They are first scaled to about equal brightness, so that a dark material counts and shot noise does not.
         """
-        points, chosen = self.values * gains[:, None], list[int]()
+        if len(self.places) <= count:
+            return self
+        points = self.values * gains[:, None]
         energies = np.einsum("ij,ij->j", points, points)
-        points /= np.sqrt(energies + energies.sum() / (4 * len(energies) or 1) + np.finfo(float).tiny)
-        unexplained = points.copy()
-        for _ in range(min(count, points.shape[1])):
-            if len(chosen) % len(points) == 0:  # the chosen ones span everything, so begin again
-                unexplained = points.copy()
-            lengths = np.einsum("ij,ij->j", unexplained, unexplained)
-            lengths[chosen] = -1
-            chosen.append(int(np.argmax(lengths)))
-            direction = unexplained[:, chosen[-1]] / (np.sqrt(lengths[chosen[-1]]) or 1.0)
-            unexplained -= np.outer(direction, direction @ unexplained)
+        points /= np.sqrt(energies + energies.mean() / 4 + np.finfo(float).tiny)
+        # Whitening shrinks the directions that many share, such as those in which a common material varies.
+        strengths, _, coordinates = leading_directions(points, min(4 * count, *points.shape), steps=2)
+        whitened = coordinates / np.sqrt(strengths + 1e-10 * strengths[0] + np.finfo(float).tiny)[:, None]
+        chosen = np.union1d(_farthest_apart(coordinates, count), _farthest_apart(whitened, count))
         return Extremes(self.places[chosen], self.values[:, chosen])
+
+
+def _farthest_apart(points: np.ndarray, count: int) -> list[int]:
+    """Choose ``count`` columns by successive projections."""
+    chosen: list[int] = []
+    for _ in range(count):
+        if len(chosen) % len(points) == 0:  # at first, and whenever the chosen ones span everything
+            unexplained = points.copy()
+        lengths = np.einsum("ij,ij->j", unexplained, unexplained)
+        lengths[chosen] = -1
+        chosen.append(int(np.argmax(lengths)))
+        direction = unexplained[:, chosen[-1]] / (np.sqrt(lengths[chosen[-1]]) or 1.0)
+        unexplained -= np.outer(direction, direction @ unexplained)
+    return chosen
 
 
 class Survey(NamedTuple):
@@ -76,13 +89,15 @@ class Survey(NamedTuple):
 
 def survey(scene: Scene, rank: int, cell: tuple[int, ...]) -> Survey:
     """Read all of Y, and so check its values too. ``cell`` is the shape of the cells of the grid."""
-    (m, *signal), count = scene.shape, 2 * rank + SPARE_DIRECTIONS
+    (m, *signal), count = scene.shape, rank + SPARE_DIRECTIONS
     parts = tiles(tuple(signal), stored_core(scene.shape, cell, scene.chunks))
     worth = np.zeros([-(-side // step) for side, step in zip(signal, cell, strict=True)])
     pool, seen_at = Extremes(np.zeros((0, len(cell)), int), np.zeros((m, 0))), np.full((m, len(cell)), -1)
     gains, energy = np.zeros(m), 0.0
-    for tile, found in zip(parts, scene.map(partial(_of_tile, rank, count, cell), parts), strict=True):
+    for tile, found in zip(parts, scene.map(partial(_of_tile, rank, cell), parts), strict=True):
         corner = [part.start // step for part, step in zip(tile.core, cell, strict=True)]
+        if len(pool.places) > max(_MOST_CANDIDATES, 16 * count):
+            pool = pool.thinned(2 * count, gains)
         worth[tuple(slice(at, at + side) for at, side in zip(corner, found.worth.shape, strict=True))] = found.worth
         seen_at, gains, energy = (
             np.where(seen_at < 0, found.seen_at, seen_at),
@@ -92,12 +107,10 @@ def survey(scene: Scene, rank: int, cell: tuple[int, ...]) -> Survey:
         pool = Extremes(
             np.vstack([pool.places, found.extremes.places]), np.hstack([pool.values, found.extremes.values])
         )
-        if len(pool.places) > max(_MOST_CANDIDATES, 8 * count):
-            pool = pool.thinned(4 * count, gains)
     return Survey(worth, pool.thinned(count, gains), seen_at, gains, energy)
 
 
-def _of_tile(rank: int, count: int, cell: tuple[int, ...], piece: Piece, tile: Tile) -> Survey:
+def _of_tile(rank: int, cell: tuple[int, ...], piece: Piece, tile: Tile) -> Survey:
     Y, shape, corner = piece.Y, piece.Y.shape[1:], np.array([part.start for part in tile.core])
     with np.errstate(over="ignore", invalid="ignore"):
         energies = np.einsum("i...,i...->...", Y, Y).ravel()
@@ -117,10 +130,11 @@ def _of_tile(rank: int, count: int, cell: tuple[int, ...], piece: Piece, tile: T
         nothing = Extremes(np.zeros((0, len(shape)), int), np.zeros((len(Y), 0)))
         return Survey(_cell_sums(np.zeros(shape), cell), nothing, seen_at, np.zeros(len(Y)), energy)
 
+    usual_rank = -(-(rank + 2) // _ROWS_AT_ONCE) * _ROWS_AT_ONCE
     usual = live[np.unique(np.random.default_rng(0).integers(len(live), size=_USUAL_SAMPLES))]
     if piece.weights is not None:
-        Y = _without_holes(Y.reshape(len(Y), -1), seen, usual, rank + SPARE_DIRECTIONS).reshape(Y.shape)
-    gains, strengths, directions, noise = _usual_model(_samples(Y, usual), rank + SPARE_DIRECTIONS)
+        Y = _without_holes(Y.reshape(len(Y), -1), seen, usual, usual_rank).reshape(Y.shape)
+    gains, strengths, directions, noise = _usual_model(_samples(Y, usual), usual_rank)
     if np.ptp(gains) > 0:
         energies = np.einsum("i,i...,i...->...", (gains**2).astype(Y.dtype), Y, Y).ravel()
     elif piece.weights is not None:
@@ -132,7 +146,7 @@ def _of_tile(rank: int, count: int, cell: tuple[int, ...], piece: Piece, tile: T
     unusual = np.union1d(_winners(within), _winners(outside))
     found = Extremes(corner + np.transpose(np.unravel_index(unusual, shape)), _samples(Y, unusual))
     signal = np.sqrt(np.maximum(squares[:rank].sum(axis=0) - 3 * rank * noise, (energies > 0) * noise / 100))
-    return Survey(_cell_sums(signal.reshape(shape), cell), found.thinned(count, gains), seen_at, gains, energy)
+    return Survey(_cell_sums(signal.reshape(shape), cell), found, seen_at, gains, energy)
 
 
 def _usual_model(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

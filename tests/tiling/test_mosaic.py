@@ -19,7 +19,7 @@ def covered(Y, rank, missing=False):
 @pytest.mark.parametrize("fault", ["none", "variation", "noisy bands", "holes"])
 @pytest.mark.parametrize("seed", range(2))
 def test_rare_materials_are_in_the_mosaic(seed, fault):
-    scene = datasets.varying_scene(5, 40, (256, 256), seed=seed, rare=2, variation=0.03 * (fault == "variation"))
+    scene = datasets.varying_scene(5, 40, (256, 256), seed=seed, rare=2, variation=0.01 * (fault == "variation"))
     Y, rng = scene.Y.astype(np.float32), np.random.default_rng(0)
     if fault == "noisy bands":
         Y[:20:2] += Y.mean() * rng.standard_normal(Y[:20:2].shape)

@@ -166,6 +166,11 @@ def test_a_stored_fit_serves_like_any_other(kind, tmp_path, monkeypatch):
                     job()
 
 
+def test_a_scene_of_one_line(tmp_path):
+    fit = ng.separate(Y.reshape(24, 1, -1), 3, store=tmp_path / "S.zarr", **KNOWN)
+    assert fit.S.chunks[1] == 1 and sdr(fit.S[...].reshape(SCENE.S.shape), SCENE.S) > 20
+
+
 def test_small_data_and_zeros_go_to_a_store_too(tmp_path):
     fit = ng.separate(Y[:, :30, :30], 3, store=tmp_path / "S.zarr")
     assert_array_equal(fit.S[...], ng.separate(Y[:, :30, :30], 3).S)
