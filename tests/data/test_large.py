@@ -106,9 +106,9 @@ def test_the_passes_of_other_jobs():
 @pytest.mark.parametrize("dtype", ["uint8", ">i2", "float32", ">f4"])
 def test_types_and_empty_channels(dtype, tmp_path):
     Y = np.pad(np.round(np.abs(SPECTRA.Y) / SPECTRA.Y.max() * 255), [(0, 0), (0, 700)]).astype(dtype)
-    expected = ng.separate(Y, 4)
+    expected = ng.separate(Y, 4, "direct")  # in memory, the default would also look for shot noise
     for stored in (mapped(Y, tmp_path), da.from_array(Y, chunks=(24, 500))):
-        fit = ng.separate(stored, 4)
+        fit = ng.separate(stored, 4, "direct")
         assert fit.S.dtype == expected.S.dtype and sdr(fit.S, expected.S) > 35
         assert_allclose(fit.noise, expected.noise, rtol=1e-3)
 

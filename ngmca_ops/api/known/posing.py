@@ -12,7 +12,7 @@ from ...data.base import Data
 from ...data.subspace import Subspace
 from ...driver import Model, Phase
 from ...driver.calibration import FactorCalibration, ThresholdRecord
-from ...driver.sides import SourceSide, source_term
+from ...driver.sides import SourceSide
 from ...losses import LeastSquares, Loss, Poisson, data_term
 from ...losses.terms.misfit import Misfit, entrywise_model
 from ...losses.terms.operator import OperatorLeastSquares
@@ -72,14 +72,15 @@ class PlainMixing(Posed):
     def __init__(self, data: Data, A: np.ndarray, noise: np.ndarray | None, prior: Prior, sigmas: float) -> None:
         self.model, self.prior = model_with(data, A, noise), prior
         self.model.phase, self.follows_estimate = Phase(1, sigmas), prior._follows_estimate()
-        self.term = source_term(self.model)
+        self.side = SourceSide(self.model)  # one for all the problems, since its product is a pass over Y
+        self.term = self.side.even
         if self.term.condition > _WELL_CONDITIONED:
             self.term = LeastSquares(self.term.gram, self.term.correlation.astype(float, copy=False))
         self.start = self.term.minimiser()
 
     def problem(self, estimate: np.ndarray) -> Problem:
         self.model.values["S"] = estimate
-        return Problem(self.term, self.prior.calibrated(FactorCalibration(SourceSide(self.model), ThresholdRecord())))
+        return Problem(self.term, self.prior.calibrated(FactorCalibration(self.side, ThresholdRecord())))
 
 
 class AnyLoss(Posed):
