@@ -2,7 +2,7 @@
 
     python docs/benchmarks/run.py [SECTION ...]
 
-It needs the ``benchmarks`` and ``studies`` extras. ``large`` writes a 4 GB file to the temporary folder.
+It needs the ``benchmarks`` and ``dask`` extras. ``large`` writes a 4 GB file to the temporary folder.
 """
 
 import argparse
@@ -27,9 +27,12 @@ SECTIONS = {
     "coverage": coverage_of_bands.coverage,
     "transforms": speed.transforms,
     "fits": speed.fits,
+    "scene": speed.large_scene,
+    "command": speed.first_answer,
     "compilation": speed.compilation,
     "cores": scale.cores,
     "memory": scale.memory,
+    "stored": scale.stored,
     "large": scale.large,
 }
 

@@ -3,8 +3,11 @@
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
+import dask.array
 import numpy as np
 from cases import seconds
 
@@ -48,11 +51,11 @@ def peak_heap(job):
 
 def memory():
     scene = datasets.hyperspectral_scene(6, 200, (512, 512))
-    yield "200 x 512 x 512, rank 6", "Y, MB", "peak beside Y, MB", "of which coefficient arrays, MB"
+    yield "200 x 512 x 512, rank 6", "Y, MB", "peak beside Y, MB", "of which S, MB"
     for Y in (scene.Y, scene.Y.astype(np.float32)):
         ng.separate(Y, 6)  # compiles
         fit, peak = peak_heap(lambda Y=Y: ng.separate(Y, 6))
-        yield Y.dtype, *(f"{size / 1e6:.0f}" for size in (Y.nbytes, peak, 3 * 7 * fit.S.nbytes))
+        yield Y.dtype, *(f"{size / 1e6:.0f}" for size in (Y.nbytes, peak, fit.S.nbytes))
 
 
 class CountingCube:
@@ -82,6 +85,21 @@ def write_cube(path, side, bands=1000, rank=4):
     return S
 
 
+def stored():
+    yield "float32 cube on Dask, rank 4", "S, MB", "peak heap, MB", "SDR", "SDR with S in one piece"
+    for side in (512, 1620):
+        with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
+            S = write_cube(Path(folder) / "cube.npy", side, bands=64)
+            mapped = np.load(Path(folder) / "cube.npy", mmap_mode="r")
+            Y = dask.array.from_array(mapped, chunks=(64, 128, 128), name=False)
+            ng.separate(Y[:, :400, :400], 4, store=Path(folder) / "first.npy")  # loads the kernels
+            fit, peak = peak_heap(partial(ng.separate, Y, 4, store=Path(folder) / "S.npy"))
+            with mock.patch("ngmca_ops.tiling.parts.square_core", lambda shape, unit: shape[1:]):
+                single = ng.separate(Y, 4, store=Path(folder) / "single.npy")
+            sizes = (f"{size / 1e6:.0f}" for size in (S.nbytes, peak))
+            yield f"64 x {side} x {side}", *sizes, *(f"{sdr(x.S, S):.2f}" for x in (fit, single))
+
+
 def large():
     yield "float32 cube, rank 4", "file, GB", "s", "passes", "peak heap, MB", "SDR", "SDR in memory"
     for side in (324, 1024):
@@ -94,5 +112,5 @@ def large():
             began = time.perf_counter()
             fit = ng.separate(np.load(path, mmap_mode="r"), 4)
             elapsed, passes = time.perf_counter() - began, counted.entries_read / counted.mapped.size
-            figures = f"{counted.mapped.nbytes / 1e9:.2g}", f"{elapsed:.1f}", f"{passes:.0f}", f"{peak / 1e6:.0f}"
+            figures = f"{counted.mapped.nbytes / 1e9:.2g}", f"{elapsed:.1f}", f"{passes:.1f}", f"{peak / 1e6:.0f}"
             yield f"1000 x {side} x {side}", *figures, f"{sdr(fit.S, S):.1f}", f"{in_memory:.1f}"

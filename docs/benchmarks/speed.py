@@ -41,6 +41,33 @@ def fits():
         yield name, f"{double:.2g}", *(f"{double / peer:.2g}" for peer in peers), f"{single / double:.2f}"
 
 
+def large_scene():
+    scene = datasets.hyperspectral_scene(6, 200, (512, 512))
+    Y = scene.Y.astype(np.float32)
+    product = seconds(lambda: Y.reshape(200, -1) @ Y.reshape(200, -1).T, repeat=3)
+    yield "float32, 200 x 512 x 512, rank 6", "s", "over the time of Y Y^T", "SDR"
+    # A callback is shown all of S, so it keeps the fit whole.
+    for name, options in {"in parts": {}, "whole": {"callback": lambda model: None}}.items():
+        elapsed = seconds(lambda options=options: ng.separate(Y, 6, **options), repeat=3)
+        quality = ng.metrics.sdr(ng.separate(Y, 6, **options).S, scene.S)
+        yield name, f"{elapsed:.2f}", f"{elapsed / product:.1f}", f"{quality:.1f}"
+
+
+def first_answer():
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/Y.csv", datasets.nmr_mixture().Y, delimiter=",")
+
+        def timed(*words):
+            command = [sys.executable, *words]
+            return seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), repeat=3)
+
+        imports = timed("-c", "import pylops, pyproximal")
+        yield "NMR, 32 x 1024, from a CSV", "s", "over importing pylops and pyproximal"
+        for flags in (["--no-assess"], []):
+            elapsed = timed("-m", "ngmca_ops", "separate", "Y.csv", "--rank", "12", "--out", "fit.npz", *flags)
+            yield f"`{' '.join(['ngmca separate', *flags])}`", f"{elapsed:.1f}", f"{elapsed / imports:.2f}"
+
+
 def compilation():
     yield "a new process", "first, s", "later, s"
     for arguments in (["demo"], ["demo", "--images"]):
