@@ -130,7 +130,7 @@ def test_the_heap_does_not_grow_with_the_scene(tmp_path):
             tracemalloc.stop()
 
     ng.separate(Y, 3, **KNOWN)  # loads the kernels
-    assert peak((2, 5)) < 1.3 * peak((1, 1))
+    assert peak((4, 5)) < 1.3 * peak((2, 1))
 
 
 def test_on_a_cluster(tmp_path):
