@@ -18,7 +18,6 @@ TRIALS: list[tuple[str, Facets | IndependentDetails]] = [
     ("empty-regions", Facets("S", details="S")),
     ("missing-compounds", Facets("A")),
     ("missing-compounds", Facets("A", details="S")),
-    ("distinct-features", IndependentDetails("S", around="S")),
     ("distinct-features", IndependentDetails("S", around="A")),
     ("distinct-features", IndependentDetails("A", around="A")),
 ]

@@ -8,7 +8,8 @@ import ngmca_ops as ng
 from ngmca_ops.datasets import image_mixture, nmr_mixture
 from ngmca_ops.metrics import sdr
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Very uneven noise looks like spikes to a fit that is not told its weights.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Y seems to hold")
 every_method = pytest.mark.parametrize("prior", [None, *ng.VARIANTS])
 
 MIXTURE = nmr_mixture(4, 24, 512)
