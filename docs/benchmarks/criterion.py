@@ -18,8 +18,8 @@ UNSEEN = 100
 
 CHANGES = {
     **{
-        f"no `{start!r}`": (automatic, "TRIALS", [t for t in automatic.TRIALS if t[1] != start])
-        for _, start in automatic.TRIALS
+        f"no `{start!r}`": (automatic, "TRIALS", [t for t in automatic.TRIALS if t != start])
+        for start in automatic.TRIALS
     },
     "materials never vary": (automatic, "_VARYING", np.inf),
     **{f"`{name}` = 0": (evidence, name, 0.0) for name in ("OCCAM", "CURVE", "CLUSTERING", "AGAINST", "NEGATIVE")},

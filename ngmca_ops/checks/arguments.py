@@ -167,6 +167,7 @@ def check_start(start: Any, data: Data, rank: int) -> Any:
     if start is None or callable(start):
         return start
     mixing_shape, sources_shape = (data.measurements, rank), (rank, *data.shape[1:])
+    A: Any
     S: Any
     if isinstance(start, Fit):
         A, S = start.A, start._loaded("continuing the fit").S

@@ -68,7 +68,7 @@ class Subspace(Data):
         The error of the model gathers in the leading directions, so it hardly counts here.
         """
         count, total = len(self.strengths) - 1, np.sum(self.energies / self.scales**2)
-        rows, columns = np.count_nonzero(self.energies) - count, self._data.live_samples - count
+        rows, columns = int(np.count_nonzero(self.energies)) - count, self._data.live_samples - count
         rest = total - self.strengths[:count].sum()
         return float(np.sqrt(rest / (rows * columns))) if min(rows, columns) > 0 and rest > 1e-12 * total else np.inf
 

@@ -180,7 +180,7 @@ def _predict_each_other(found: _Found, predictor: Predictor) -> np.ndarray:
     columns, k = np.unique(found.columns, return_inverse=True)
     excess = np.zeros((len(predictor.diagonal), len(columns)))
     excess[found.rows, k] = found.excess
-    together, apart = np.vecdot(excess, predictor.residual(excess), axis=0), predictor.diagonal @ excess**2
+    together, apart = np.vecdot(excess.T, predictor.residual(excess).T), predictor.diagonal @ excess**2
     return (_DESCENT * together < apart)[k]
 
 

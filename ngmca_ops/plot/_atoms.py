@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from .figure import caption, curve_panels, image_aspect, image_panels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..operators.base import OperatorLike
+
 _SHOWN_OF_ONE_BAND = 4
 _VISIBLE = 5e-3  # of an atom's peak
 
 
-def atoms(operator: Any, side: Literal["rows", "columns"] | None = None) -> Figure:
+def atoms(operator: OperatorLike, side: Literal["rows", "columns"] | None = None) -> Figure:
     """Draw one atom from the middle of each band, or a few atoms if there is only one band.
 
     Atoms that are much shorter than the signal are magnified, all by the same factor.
@@ -55,7 +57,7 @@ def atoms(operator: Any, side: Literal["rows", "columns"] | None = None) -> Figu
     return figure
 
 
-def _is_dictionary(operator: Any) -> bool:
+def _is_dictionary(operator: OperatorLike) -> bool:
     if isinstance(operator, Convolution) or not callable(getattr(operator, "matvec", None)):
         return True
     W = as_operator(operator)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from .figure import caption, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..priors.base import PriorLike
+
 _POINTS = 601
 _STYLES = ("-", "--", "-.", ":")  # curves often coincide over a stretch
 
 
-def prox_curve(prior: Any, *others: Any, tau: float = 1.0, limit: float | None = None) -> Figure:
+def prox_curve(prior: PriorLike, *others: PriorLike, tau: float = 1.0, limit: float | None = None) -> Figure:
     r"""Draw :math:`g(x)` and :math:`\operatorname{prox}_{\tau g}(x)` for a signal that is one number :math:`x`.
 
     For a prior that treats each entry alike and on its own, these two curves tell all.

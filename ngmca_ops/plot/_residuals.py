@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ..checks.observations import DataLike
 
-def residuals(fit: Fit, Y: Any, axis: ArrayLike | None = None) -> Figure:
+
+def residuals(fit: Fit, Y: DataLike, axis: ArrayLike | None = None) -> Figure:
     """Draw :math:`Y - A S`, and its size beside the noise level. A good fit leaves no pattern.
 
     Spectra give a map of every entry, with its root mean square by sample and by measurement. Images give the root mean

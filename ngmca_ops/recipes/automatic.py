@@ -7,19 +7,18 @@ import numpy as np
 from ..driver.model import Model
 from ..starts import Facets, IndependentDetails, Start, TypicalSamples
 from ..starts.base import rotation_from
-from ..starts.evidence import CLEAR, weigh
+from ..starts.evidence import CLEAR, Evidence, weigh
 from ..starts.geometry import Geometry, geometry_of
 from .assumptions import TABLE
 from .refinement import Settling, is_sparse
 
-#: Each start that is tried, with the assumption that it stands for.
-TRIALS: list[tuple[str, Facets | IndependentDetails]] = [
-    ("empty-regions", Facets("S")),
-    ("empty-regions", Facets("S", details="S")),
-    ("missing-compounds", Facets("A")),
-    ("missing-compounds", Facets("A", details="S")),
-    ("distinct-features", IndependentDetails("S", around="A")),
-    ("distinct-features", IndependentDetails("A", around="A")),
+TRIALS: list[Facets | IndependentDetails] = [
+    Facets("S"),
+    Facets("S", details="S"),
+    Facets("A"),
+    Facets("A", details="S"),
+    IndependentDetails("S", around="A"),
+    IndependentDetails("A", around="A"),
 ]
 
 #: Materials vary if the error of the model is this many times the noise.
@@ -38,6 +37,7 @@ class AutomaticStart(Start):
 
     def __call__(self, model: Model) -> np.ndarray:
         geometry = geometry_of(model)
+        start: Start
         if is_sparse(geometry, rotation_from(Facets(), geometry)):
             # No other structure can outweigh so many zeros, so the other trials are spared.
             name, start, reason = "empty-regions", Facets(details="S"), "the sources are zero nearly everywhere"
@@ -54,8 +54,9 @@ def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
     excess = cloud.model_error / np.median(cloud.noise)
     varies = cloud.signals.ndim == 3 and excess > _VARYING
     if varies:  # the details of the maps then show the variation more than the materials
-        trials = [(name, start) for name, start in TRIALS if not _uses_details_of_sources(start)]
-    weighed = [(weigh(geometry, rotation_from(start, geometry)), name, start) for name, start in trials]
+        trials = [start for start in TRIALS if not _uses_details_of_sources(start)]
+    found = [(weigh(geometry, rotation_from(start, geometry)), start) for start in trials]
+    weighed = [(evidence, _assumption_behind(start, evidence), start) for evidence, start in found]
     best, name, start = max(weighed, key=lambda trial: trial[0].total)
 
     if varies and (name == "empty-regions" or best.total < 0):
@@ -67,6 +68,13 @@ def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
     if best.total - rival < CLEAR:
         return name, start, f"the data bear it out, though {other} does about as well"
     return name, start, f"the data bear it out best, {best.total - rival:.0f} nats ahead of {other}"
+
+
+def _assumption_behind(start: Facets | IndependentDetails, evidence: Evidence) -> str:
+    """A trial that fits both zeros and details stands for details if the data bear out no zeros."""
+    if isinstance(start, Facets) and (start.details is None or evidence.zeros.get(start.factor, 0) > 0):
+        return "empty-regions" if start.factor == "S" else "missing-compounds"
+    return "distinct-features"
 
 
 def _uses_details_of_sources(start: Facets | IndependentDetails) -> bool:

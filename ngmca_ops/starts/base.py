@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -27,7 +27,8 @@ class Start(ABC):
         """Return a mixing matrix of shape ``(m, r)``."""
 
     def __repr__(self) -> str:
-        given = [f.name for f in fields(self) if getattr(self, f.name) != f.default] if is_dataclass(self) else []
+        own: tuple[Field[object], ...] = fields(self) if is_dataclass(self) else ()
+        given = [field.name for field in own if getattr(self, field.name) != field.default]
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
 
 

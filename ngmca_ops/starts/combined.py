@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from .geometry import Geometry, is_invertible, towards_data
 
 @dataclass(frozen=True, repr=False)
 class _Combination(GeometricStart):
-    starts: tuple[StartFunction, ...]
+    starts: Sequence[StartFunction]
 
     def __post_init__(self) -> None:
         if not (isinstance(self.starts, list | tuple) and self.starts and all(map(callable, self.starts))):

@@ -7,6 +7,7 @@ ratio, in nats, against a Gaussian cloud. That cloud has a free covariance, so i
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ CLEAR = 3.0
 
 _MOST_POINTS = 1000
 _ROUNDS = 8
+#: The entropy of a Gaussian is half the log-determinant of its covariance times this.
+_GAUSSIAN_VOLUME = 2 * math.pi * math.e
 #: The peak of Student's t density with three degrees of freedom.
 _PEAK = 2 / (np.pi * np.sqrt(3))
 
@@ -91,7 +94,7 @@ def _gaussian_directions(points: np.ndarray, errors: np.ndarray) -> float:
     """Return the mean log-density of unit vectors whose projections on the plane ``z[0] = 1`` are Gaussian."""
     rank, heights = len(points), np.maximum(points[0], 0.05)
     covariance = np.cov(points[1:] / heights, bias=True) + 0.1 * np.mean(errors**2) * np.eye(rank - 1)
-    on_plane = -np.linalg.slogdet(2 * np.pi * np.e * covariance)[1] / 2
+    on_plane = -np.linalg.slogdet(_GAUSSIAN_VOLUME * covariance)[1] / 2
     # The last term spreads the density over the lengths, as r exponential entries do (by Stirling's formula).
     return float(on_plane - rank * np.log(heights).mean() - np.log(2 * np.pi / rank) / 2)
 
@@ -107,7 +110,7 @@ def _for_sparse_details(cloud: Cloud, unmixing: np.ndarray) -> float:
         scatter += 1e-12 * scatter.trace() * np.eye(rank)
         lengths = np.sqrt(np.einsum("ij,ij->j", points, np.linalg.inv(scatter) @ points) / rank)
     likelihood, _ = _spike_and_slab(unmixing @ points / lengths, (details.level / lengths) ** 2, signed=True)
-    gain = likelihood + np.linalg.slogdet(unmixing)[1] + np.linalg.slogdet(2 * np.pi * np.e * scatter)[1] / 2
+    gain = likelihood + np.linalg.slogdet(unmixing)[1] + np.linalg.slogdet(_GAUSSIAN_VOLUME * scatter)[1] / 2
     return float(min(details.count, DETAILS * cloud.count) * (gain + CLUSTERING))
 
 

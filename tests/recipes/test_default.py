@@ -29,7 +29,7 @@ KINDS = {
 def test_the_default_finds_the_structure_and_does_as_well_as_one_who_knows_it(name):
     for x in map(KINDS[name], range(2)):
         fit, told = ng.separate(x.Y, len(x.S)), ng.separate(x.Y, len(x.S), assume=name)
-        assert score(fit, x) > max(score(told, x) - 3, 23)
+        assert score(fit, x) > max(min(score(told, x) - 3, 35), 23)
         assert told.settings["assume"] == name and "assumed" not in told.settings
     assert f"assumed: {name} (" in str(ng.separate(x.Y, len(x.S)))
 

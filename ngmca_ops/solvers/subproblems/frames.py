@@ -83,7 +83,7 @@ class FrameSubproblem(Subproblem):
                 entrywise(np.positive, point, out=image)  # a copy, shared between threads
             else:
                 K.apply(point, out=image)
-            primal += share * _update_split(frame, image, u_i, split.rho)
+            primal += share * _update_split(frame, image, u_i, float(split.rho))
         return SplitVariables(buffers, u), primal
 
 
