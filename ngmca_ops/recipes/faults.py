@@ -33,7 +33,7 @@ class Faults(NamedTuple):
             model.reports["spikes"] = self.spikes
             model.choices["spikes"] = spikes_in_words(self.spikes)
         if self.shot is not None:
-            model.evened = _evened(self.data, self.shot, model)
+            model.evened = evened_view(model, self.data.Y, self.shot.columns**2, self.shot.rows.ravel())
             model.choices["shot noise"] = "found, so bright measurements and samples count less"
 
 
@@ -58,13 +58,13 @@ def warn_of_spikes(data: ArrayData, rank: int) -> None:
         )
 
 
-def _evened(data: ArrayData, shot: ShotNoise, model: Model) -> Model:
-    """Scaling the samples leaves A as it is.
+def evened_view(model: Model, Y: np.ndarray, variances: np.ndarray, scales: np.ndarray) -> Model:
+    """Return a model for the start, with the ``variances`` of the samples evened out. That leaves A as it is.
 
-    Bright samples are scaled down, but dim ones are hardly raised, since they hold little signal. The variances come
-    from noisy sums, so they are averaged over neighbours.
+    Noisy samples are scaled down, but quiet ones are hardly raised, since in counts they hold little signal. The
+    variances may come from noisy sums, so they are averaged over neighbours. ``scales`` is the noise of each row.
     """
-    variances = gaussian_filter(shot.columns**2, 1.0)
-    evened = ArrayData(data.Y / np.sqrt((1 + variances / variances.mean()) / 2).astype(data.dtype))
-    noise, subspace = estimate_noise(evened, model.rank, shot.rows.ravel() / np.median(shot.rows))
+    variances = gaussian_filter(variances, 1.0)
+    evened = ArrayData(Y / np.sqrt((1 + variances / variances.mean()) / 2).astype(Y.dtype))
+    noise, subspace = estimate_noise(evened, model.rank, scales / np.median(scales))
     return Model(evened, subspace, model.precision, model.rank, noise, model.rng)

@@ -6,16 +6,19 @@ import numpy as np
 
 from .._kernels.dense import scale_rows
 from ..data.base import ArrayData
-from ..data.low_rank import reweighted_fit
+from ..data.low_rank import reweighted_fit, weight_profiles
 from ..data.subspace import Subspace
 from ..driver.model import Model
 from ..driver.weights import LossMisfit, WeightedMisfit, information_of, slope_of, split_weights
 from ..losses import Loss
 from ..noise.completion import complete
 from ..noise.estimate import SPARE_DIRECTIONS
+from .faults import evened_view
 
 #: The start leaves out an entry whose residual is this many times as large as the loss gives it credit for.
 _DISBELIEVED = 3.0
+#: Weights of samples within this ratio of each other are even enough for the start.
+_UNEVEN = 2.0
 _MAD_OF_UNIT_GAUSSIAN = 0.6745
 
 
@@ -38,6 +41,9 @@ def weighted_model(
     largest, relative = split_weights(weights)
     precision = largest * completion.precision if by_noise else largest
     model = Model(ArrayData(completion.evened), subspace, precision / precision.mean(), rank, completion.noise, rng)
+    by_sample = weight_profiles(worth.reshape(len(Y), -1).astype(float))[1].reshape(Y.shape[1:])
+    if by_sample.max() > _UNEVEN * by_sample.min():
+        model.evened = evened_view(model, completion.evened, 1 / by_sample, sigma)
     # The typical weight, in the units of the relative ones.
     typical = completion.typical * _row_sums(relative * (worth > 0)) / _row_sums(worth)
     if loss is not None:
