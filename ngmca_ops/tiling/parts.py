@@ -99,7 +99,7 @@ def _with_all_sources(answer: Answer, scene: Scene, mosaic: Mosaic, request: Req
     core = signal if in_one_piece else square_core(scene.shape, margin or 16)
     parts, explained, coefficients = tiles(signal, core, margin), 0.0, None
     if in_one_piece:
-        solver.require_room(scene.shape, dtype)
+        solver.require_room(scene.shape, weighted=mosaic.piece.weights is not None)
     with writing(store, shape, dtype, core) as S, progress_bar(len(parts), request.progress, "solving tiles") as bar:
         for tile, solved in zip(parts, scene.map(solver, parts), strict=True):
             S[:, *tile.core], explained = solved.S, explained + solved.explained

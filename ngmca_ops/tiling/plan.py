@@ -45,6 +45,8 @@ def planned(Y: Any, request: Request, to_store: bool) -> tuple[Any, Request]:
     scene = scene_of(array, request)
     if not is_large and math.prod(scene.shape) <= _FEW_ENTRIES:
         [piece] = scene.read([tuple(slice(0, side) for side in scene.shape[1:])])
+        if scene.weights is None:  # holes stay holes, since a loss may bring weights of its own
+            return piece.Y, replace(request, missing=False if piece.weights is None else piece.weights == 0)
         return piece.Y, replace(request, weights=piece.weights, missing=False)
     if obstacle := _obstacle(request, scene.shape):
         if to_store and is_large:

@@ -83,11 +83,11 @@ class TileSolver:
             explained = 2 * inner_products(S, correlation).trace() - np.vdot(gram, inner_products(S, S))
         return Solved(S, float(explained), model.coefficients.get("S") if tile.core == tile.window else None)
 
-    def require_room(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    def require_room(self, shape: tuple[int, ...], weighted: bool) -> None:
         """Refuse to solve for the sources of Y of ``shape`` in one piece, if that would pass the memory limit."""
         rank = self.A.shape[1]
-        nothing = _Spanned(self.A, np.broadcast_to(np.zeros((), dtype), (rank, *shape[1:])))
-        require_room(nothing, rank, resized(self.prior, shape[1:]))
+        nothing = _Spanned(self.A, np.broadcast_to(np.zeros((), self.dtype), (rank, *shape[1:])))
+        require_room(nothing, rank, resized(self.prior, shape[1:]), blocks=int(weighted))
 
     def _relative_weights(self, piece: Piece) -> np.ndarray | None:
         """Return the weights over the full ones, or None if that is 1 in every measurement that is ever seen."""
