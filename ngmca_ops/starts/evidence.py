@@ -27,7 +27,7 @@ DETAILS = 5.0
 #: How much evidence against a structure counts. The structure may simply be absent, so it only breaks ties.
 AGAINST = 0.02
 #: How much negative entries count.
-NEGATIVE = 0.3
+NEGATIVE = 0.5
 
 #: Evidence of this many nats, which is odds of 20 to 1, counts as clear.
 CLEAR = 3.0
