@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._kernels.threads import in_parallel, resting_blas, thread_count
 from ..checks.observations import absent_entries, check_weight_values, refuse_non_finite
 from ..noise.spikes import find_spikes
 from .windows import Tile, Window
@@ -76,8 +78,9 @@ class Scene:
     def map(self, job: Callable[[Piece, Tile], _Result], tiles: Sequence[Tile]) -> Iterator[_Result]:
         """Yield the result of ``job`` for each tile, in order. For a Dask array, the jobs run on its workers."""
         if not hasattr(self.Y, "dask"):
-            for tile in tiles:
-                yield _on_tile(job, self.reading, tile, *self._raw(tile.window))
+            count = thread_count()
+            for first in range(0, len(tiles), count):
+                yield from self._on_threads(job, tiles[first : first + count])
             return
         import dask
 
@@ -87,6 +90,17 @@ class Scene:
             batch = [(dask.delayed(tile, traverse=False), self._raw(tile.window)) for tile in tiles[first:][:count]]
             reading = dask.delayed(self.reading, traverse=False)
             yield from dask.compute(*(task(job, reading, tile, *raw) for tile, raw in batch))
+
+    def _on_threads(self, job: Callable[[Piece, Tile], _Result], tiles: Sequence[Tile]) -> list[_Result]:
+        """A tile is too small to share between threads, so each takes its own. Only the caller's thread reads Y."""
+        raw, results = [self._raw(tile.window) for tile in tiles], dict[int, _Result]()
+
+        def work(start: int, stop: int) -> None:
+            results.update({k: _on_tile(job, self.reading, tiles[k], *raw[k]) for k in range(start, stop)})
+
+        with resting_blas(entries := math.prod(self.shape)):
+            in_parallel(work, len(tiles), entries)
+        return [results[k] for k in range(len(tiles))]
 
     def _raw(self, window: Window) -> list[Any]:
         return [None if array is None else _cut(array, window) for array in (self.Y, self.weights, self.absent)]
