@@ -27,7 +27,7 @@ def cores():
 
         run(4)  # starts the workers
         began = time.perf_counter()
-        run(100)
+        run(50)
         return time.perf_counter() - began
 
     photographs, scene = datasets.image_mixture(size=512), datasets.hyperspectral_scene(6, 200, (512, 512))
@@ -35,7 +35,7 @@ def cores():
     for name, timed in {
         "photographs, 16 x 512 x 512": lambda count: on_threads(count, photographs),
         "scene, 200 x 512 x 512": lambda count: on_threads(count, scene),
-        "a study of 200 NMR fits": on_processes,
+        "a study of 100 NMR fits": on_processes,
     }.items():
         one, two = timed(1), timed(2)
         yield name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"
