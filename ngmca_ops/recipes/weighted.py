@@ -42,7 +42,8 @@ def weighted_model(
     precision = largest * completion.precision if by_noise else largest
     model = Model(ArrayData(completion.evened), subspace, precision / precision.mean(), rank, completion.noise, rng)
     by_sample = weight_profiles(worth.reshape(len(Y), -1).astype(float))[1].reshape(Y.shape[1:])
-    if by_sample.max() > _UNEVEN * by_sample.min():
+    # The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
+    if loss is None and by_sample.max() > _UNEVEN * by_sample.min():
         model.evened = evened_view(model, completion.evened, 1 / by_sample, sigma)
     # The typical weight, in the units of the relative ones.
     typical = completion.typical * _row_sums(relative * (worth > 0)) / _row_sums(worth)

@@ -42,7 +42,7 @@ def test_a_start_may_read_a_memory_map(mapped):
 
 def test_a_memory_map_too_large_to_read_whole_is_refused(mapped):
     with ng.limit_memory(10_000), pytest.raises(MemoryError, match="all of Y in memory"):
-        ng.separate(mapped, 3, missing=True)
+        ng.separate(mapped, 3, noise="residual")
 
 
 @pytest.mark.parametrize("name", ["columns", "axis_name", "index", "labels", "toarray", "Y"])
