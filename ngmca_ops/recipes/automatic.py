@@ -17,6 +17,7 @@ TRIALS: list[Facets | IndependentDetails] = [
     Facets("S", details="S"),
     Facets("A"),
     Facets("A", details="S"),
+    IndependentDetails("S", around="S"),
     IndependentDetails("S", around="A"),
     IndependentDetails("A", around="A"),
 ]
