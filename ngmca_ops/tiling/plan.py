@@ -17,6 +17,7 @@ from ..priors import as_prior
 from ..results.fit import Fit
 from ..starts import Start
 from ..support.arrays import as_real_array
+from ..support.overrides import is_ours
 from .mosaic import mosaic_of, mosaic_samples
 from .resizing import is_local, is_remade
 from .scene import Reading, Scene
@@ -109,9 +110,9 @@ def _obstacle(request: Request, shape: tuple[int, ...]) -> str | None:
     }
     if any(given.values()):
         return f"with {next(name for name, is_given in given.items() if is_given)}"
-    is_ours = isinstance(start, Start) and type(start).__module__.startswith(__name__.partition(".")[0] + ".")
+    is_built_in = isinstance(start, Start) and is_ours(type(start))
     is_mixing = isinstance(start, np.ndarray) and start.shape[:1] == shape[:1] and start.shape[1:] != shape[1:]
-    if not (start is None or is_ours or is_mixing):
+    if not (start is None or is_built_in or is_mixing):
         return "from this start" + ("; give start=fit.A" if isinstance(start, Fit) else ", which may need all of Y")
     # A penalty on A would count for more against a part of Y than against all of it.
     if request.mixing_prior is not None and not all(
