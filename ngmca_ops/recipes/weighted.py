@@ -41,16 +41,17 @@ def weighted_model(
     largest, relative = split_weights(weights)
     precision = largest * completion.precision if by_noise else largest
     model = Model(ArrayData(completion.evened), subspace, precision / precision.mean(), rank, completion.noise, rng)
-    by_sample = weight_profiles(worth.reshape(len(Y), -1).astype(float))[1].reshape(Y.shape[1:])
-    # The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
-    if loss is None and by_sample.max() > _UNEVEN * by_sample.min():
-        model.evened = evened_view(model, completion.evened, 1 / by_sample, sigma)
-    # The typical weight, in the units of the relative ones.
-    typical = completion.typical * _row_sums(relative * (worth > 0)) / _row_sums(worth)
     if loss is not None:
-        typical = _row_sums(relative) / _row_sums(relative > 0)
-        model.entrywise = LossMisfit(Y, relative, typical, loss)
-    elif relative.min() < 1:  # otherwise the precision says it all
+        # The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
+        model.entrywise = LossMisfit(Y, relative, _row_sums(relative) / _row_sums(relative > 0), loss)
+        return model
+
+    by_sample = weight_profiles(weights.reshape(len(Y), -1).astype(float))[1].reshape(Y.shape[1:])
+    if by_sample.max() > _UNEVEN * by_sample.min():
+        model.evened = evened_view(model, completion.evened, 1 / by_sample, sigma)
+    if relative.min() < 1:  # otherwise the precision says it all
+        # The typical weight, in the units of the relative ones.
+        typical = completion.typical * _row_sums(relative * (weights > 0)) / _row_sums(weights)
         model.entrywise = WeightedMisfit(Y, relative, typical)
     return model
 
