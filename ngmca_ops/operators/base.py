@@ -16,7 +16,7 @@ from scipy.sparse import issparse, sparray, spmatrix
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.aligned import empty_aligned
-from ..support.overrides import acts_as, holds, is_redefined
+from ..support.overrides import acts_as, is_redefined, still_applies
 from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape, show_shape
 from . import _measure
 from ._printing import Notation, describe
@@ -160,7 +160,7 @@ class Operator(pylops.LinearOperator):
         """
         batch, results, out = self._batches(X, out, self.dims, self.dimsd)
         if len(batch):
-            if self._overridden and not holds(self, "_apply_into", ["_apply"]):
+            if self._overridden and not still_applies(self, "_apply_into", ["_apply"]):
                 Operator._apply_into(self, batch, results)
             else:
                 self._apply_into(batch, results)
@@ -170,7 +170,7 @@ class Operator(pylops.LinearOperator):
         """Return :math:`W^T c` for each `c` in `C`, from ``(..., *dimsd)`` to ``(..., *dims)``, like :meth:`apply`."""
         batch, results, out = self._batches(C, out, self.dimsd, self.dims)
         if len(batch):
-            if self._overridden and not holds(self, "_apply_adjoint_into", ["_apply_adjoint"]):
+            if self._overridden and not still_applies(self, "_apply_adjoint_into", ["_apply_adjoint"]):
                 Operator._apply_adjoint_into(self, batch, results)
             else:
                 self._apply_adjoint_into(batch, results)

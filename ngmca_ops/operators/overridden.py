@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.overrides import acts_as, holds
+from ..support.overrides import acts_as, still_applies
 from ..support.shapes import Array
 from . import _measure
 from ._printing import Notation
@@ -31,10 +31,10 @@ class Overridden(Operator):
         self._store(results, out, "adjoint")
 
     def _norm(self) -> float:
-        return self.operator._norm() if holds(self.operator, "_norm") else super()._norm()
+        return self.operator._norm() if still_applies(self.operator, "_norm") else super()._norm()
 
     def _atom_norms(self) -> Array:
-        return self.operator._atom_norms() if holds(self.operator, "_atom_norms") else super()._atom_norms()
+        return self.operator._atom_norms() if still_applies(self.operator, "_atom_norms") else super()._atom_norms()
 
     def _leaves(self) -> Iterator[Operator]:
         return self.operator._leaves()

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._kernels.closed_form import ClosedForm
 from ..operators import Operator
 from ..operators.base import OperatorLike
-from ..support.overrides import acts_as, holds, is_redefined
+from ..support.overrides import acts_as, is_redefined, still_applies
 from ._probes import keeps_rows_apart, keeps_signs
 
 if TYPE_CHECKING:
@@ -204,7 +204,7 @@ class Prior(pyproximal.ProxOperator):
 
     def _confirmed(self, flag: str) -> bool:
         """Return ``separable`` or ``sign_invariant``. If it was stated for a prox that is overridden, test it first."""
-        if not getattr(self, flag) or not is_redefined(self) or holds(self, flag):
+        if not getattr(self, flag) or not is_redefined(self) or still_applies(self, flag):
             return bool(getattr(self, flag))
         probe = keeps_rows_apart if flag == "separable" else keeps_signs
         specimen = self._specimen()
@@ -217,7 +217,9 @@ class Prior(pyproximal.ProxOperator):
     def _smoothness(self) -> float | None:
         """Return ``lipschitz``, unless to use the gradient would be to bypass an overridden prox."""
         return (
-            self.lipschitz if self.lipschitz is None or holds(self, "grad", ["prox"]) or "grad" in vars(self) else None
+            self.lipschitz
+            if self.lipschitz is None or still_applies(self, "grad", ["prox"]) or "grad" in vars(self)
+            else None
         )
 
     def _sees_only_sizes(self) -> bool:

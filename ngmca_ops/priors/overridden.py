@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..operators import Operator
-from ..support.overrides import acts_as, holds, is_redefined
+from ..support.overrides import acts_as, is_redefined, still_applies
 from .base import VANISHING_STEP, Prior, Wrapper
 from .constraint import Constraint, is_close, zero_if_close
 
@@ -22,7 +22,7 @@ class KnownByProx(Wrapper):
     def is_needed(prior: Prior) -> bool:
         if not isinstance(prior, Constraint) or "project" in vars(prior):
             return False
-        return is_redefined(prior) and not holds(prior, "project", ["prox"])
+        return is_redefined(prior) and not still_applies(prior, "project", ["prox"])
 
     def value(self, x: np.ndarray) -> float:
         return zero_if_close(self.project(x), x) if acts_as(self.prior, Constraint, ["value"]) else self.prior.value(x)

@@ -36,8 +36,8 @@ def acts_as(thing: object, kind: type[T], methods: Collection[str] | None = None
     )
 
 
-def holds(thing: object, name: str, methods: Collection[str] | None = None) -> bool:
-    """Whether ``thing`` acts as the class from which it has the attribute ``name``."""
+def still_applies(thing: object, name: str, methods: Collection[str] | None = None) -> bool:
+    """Whether the attribute ``name`` still describes ``thing``: it does if ``thing`` acts as the class that set it."""
     return acts_as(thing, next(kind for kind in type(thing).__mro__ if name in vars(kind)), methods)
 
 

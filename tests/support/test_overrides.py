@@ -1,4 +1,4 @@
-from ngmca_ops.support.overrides import acts_as, holds, is_redefined, shortcut
+from ngmca_ops.support.overrides import acts_as, is_redefined, shortcut, still_applies
 
 
 class Base:
@@ -54,17 +54,17 @@ def patched():
 def test_a_shortcut_serves_its_class_and_subclasses_that_behave_alike():
     for thing in (Three(), Renamed()):
         assert (thing.twice(), thing.fact) == (6, True)
-        assert acts_as(thing, Three) and holds(thing, "fact") and not is_redefined(thing)
+        assert acts_as(thing, Three) and still_applies(thing, "fact") and not is_redefined(thing)
 
 
 def test_an_override_in_a_subclass_a_mixin_or_an_instance_gets_the_general_version():
     for thing in (Four(), Five(), patched()):
         assert (thing.twice(), thing.fact) == (2 * thing.value(), False)
-        assert not acts_as(thing, Three) and not holds(thing, "fact") and is_redefined(thing)
+        assert not acts_as(thing, Three) and not still_applies(thing, "fact") and is_redefined(thing)
 
 
 def test_a_subclass_may_state_a_fact_again():
-    assert FourAgain().fact and holds(FourAgain(), "fact")
+    assert FourAgain().fact and still_applies(FourAgain(), "fact")
 
 
 def test_only_the_methods_named_count():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.overrides import holds, shortcut
+from ...support.overrides import shortcut, still_applies
 
 
 class Curvatures(NamedTuple):
@@ -93,7 +93,7 @@ class Quadratic(DataTerm):
     @property
     def has_prox(self) -> bool:  # type: ignore[override]
         # A subclass that changes the function has a prox only if it brings its own.
-        return (self.quadratic and self.solvable) or not holds(self, "solvable", ["prox"])
+        return (self.quadratic and self.solvable) or not still_applies(self, "solvable", ["prox"])
 
     @property
     @abstractmethod
