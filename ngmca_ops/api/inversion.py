@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from ..priors.base import PriorLike
 from ..recipes.variants import variant
 from ..results.fit import Fit
 from ..solvers import Solver, SolverChoice, choose_solver
+from ..solvers.running import run_to_end
 from ..support.arrays import check_array
 from ..support.shapes import ShapeLike, as_shape
 from .known.posing import AnyLoss, PlainMixing, check_stopping, joined_weights, model_with
@@ -53,6 +55,9 @@ def invert(
     weights: ArrayLike | None = None,
     missing: bool | ArrayLike = False,
     solver: Solver[Any] | None = None,
+    start: ArrayLike | Fit | None = None,
+    callback: Callable[[np.ndarray], object] | None = None,
+    progress: bool | None = None,
 ) -> Fit:
     r"""Solve for the sources when the mixing matrix is known.
 
@@ -79,6 +84,12 @@ def invert(
     solver
         By default :func:`choose_solver` picks one, and :class:`ADMM` takes over if that turns out slow. A penalty
         that is not given is adapted along the way.
+    start
+        The first S, or an earlier :class:`Fit` to take it from. By default, a least-squares estimate.
+    callback
+        Called with the iterate S after each step. Returning True stops the run.
+    progress
+        Whether to show a progress bar. By default, on long runs in a terminal or a notebook.
 
     Returns
     -------
@@ -105,7 +116,9 @@ def invert(
     scan(data)
 
     posed = _pose(observed, A, loss, levels, prior, sigmas)
-    run, reason = posed.run(solver, iterations, tol)
+    if start is not None:
+        start = check_array(start.S if isinstance(start, Fit) else start, "start", (A.shape[1], *data.shape[1:]))
+    run, reason = run_to_end(posed, solver, iterations, tol, start=start, callback=callback, progress=progress)
     unknown, S = run.result()
 
     settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(run.solver)}
@@ -135,7 +148,7 @@ def explain(
     A = np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
     observed = check_observations(np.ones((len(A), *as_shape(shape))))
     posed = _pose(observed, A, as_loss(loss), np.ones(len(A)), _as_prior(prior, observed.data.shape[1:]), 1.0)
-    return choose_solver(posed.problem(posed.start))
+    return choose_solver(posed.problem(None))
 
 
 def _pose(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..priors.base import PriorLike, fits
 from ..recipes.variants import variant
 from ..results.solution import Solution
 from ..solvers import Solver
+from ..solvers.convergence import WarmStart
+from ..solvers.running import run_to_end
 from ..support.arrays import as_real_array, check_array, first_index
 from ..support.memory import require_memory
 from ..support.shapes import ShapeLike, as_shape
@@ -36,8 +39,10 @@ def solve(
     weights: ArrayLike | None = None,
     missing: bool | ArrayLike = False,
     shape: ShapeLike | None = None,
-    start: ArrayLike | None = None,
+    start: ArrayLike | Solution | None = None,
     solver: Solver[Any] | None = None,
+    callback: Callable[[np.ndarray], object] | None = None,
+    progress: bool | None = None,
 ) -> Solution:
     r"""Recover one signal or image :math:`x` from the data :math:`b \approx K x`.
 
@@ -54,7 +59,7 @@ def solve(
         shape ``(1, *x.shape)``.
     loss
         :math:`\ell`, such as :class:`Poisson` or :class:`Huber`. By default :math:`\frac12 (K x - b)^2`.
-    tol, iterations, sigmas, solver
+    tol, iterations, sigmas, solver, progress
         As in :func:`invert`.
     noise
         The standard deviation of the noise in b, for automatic thresholds and for ``Huber()``. By default it is
@@ -66,7 +71,10 @@ def solve(
     shape
         The shape of x, if ``K`` is a matrix and x is an image. By default it follows from ``K``, the prior or b.
     start
-        The first iterate. By default, a damped least-squares estimate.
+        The first iterate, or an earlier :class:`Solution`. That also hands on its dual variables, so that a problem
+        with a nearby weight or nearby data takes few steps. By default, a damped least-squares estimate.
+    callback
+        Called with the iterate x after each step. Returning True stops the run.
 
     Returns
     -------
@@ -91,9 +99,9 @@ def solve(
     data = data.reshape(1, *K.dimsd)
     given, level = None if given is None else given.reshape(data.shape), None if noise is None else np.array([noise])
     posed = AnyLoss(loss.weighted(None), K, data, given, level, g, sigmas)
-    if start is not None:
-        posed.start = check_array(start, "start", K.dims)[None].astype(float)
-    run, reason = posed.run(solver, iterations, tol)
+    watch = (lambda x: callback(x[0])) if callable(callback) else callback
+    first = _check_start(start, K.dims)
+    run, reason = run_to_end(posed, solver, iterations, tol, start=first, callback=watch, progress=progress)
 
     problem = run.problem
     unknown, x = run.result()
@@ -115,7 +123,17 @@ def solve(
         noise=float(posed.noise.rows.sigma[0]) if posed.noise.is_reliable else None,
         coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
         settings=settings,
+        _warm_start=run.warm_start(),
     )
+
+
+def _check_start(start: ArrayLike | Solution | None, dims: tuple[int, ...]) -> np.ndarray | WarmStart | None:
+    if start is None:
+        return None
+    signal = check_array(start.x if isinstance(start, Solution) else start, "start", dims)[None].astype(float)
+    if isinstance(start, Solution) and start._warm_start is not None:
+        return start._warm_start._replace(signal=signal)
+    return signal
 
 
 def _check_data(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..operators.optional import forward
 from ..solvers import Problem, Solver, choose_solver
-from ..solvers.convergence import Run
+from ..solvers.convergence import Minimisation
 from .figure import new_figure
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def iterates(
         named = [(repr(solver), solver) for solver in ([solvers] if isinstance(solvers, Solver) else solvers)]
     paths = [_path(problem, solver, signal, steps) for _, solver in named]
 
-    run = Run(problem, None, signal)
+    run = Minimisation(problem, None, signal)
     run.finish(2000, 1e-6)
     best = run.result()[0].ravel()
     points = np.vstack([best, *paths])

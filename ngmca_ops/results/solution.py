@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..solvers.convergence import WarmStart
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -16,7 +18,7 @@ class Solution:
     x
         The signal or image. It meets the constraints exactly where they can be projected on.
     stop_reason
-        ``"converged"``, ``"iterations"`` or ``"interrupted"``.
+        ``"converged"``, ``"iterations"``, ``"callback"`` or ``"interrupted"``.
     residuals, primal_residuals, dual_residuals
         Those of the solver's :class:`State` after each step. The last two are NaN for a solver with no dual variables.
     cost
@@ -41,6 +43,8 @@ class Solution:
     noise: float | None = None
     coefficients: np.ndarray | None = None
     settings: dict[str, str] = field(default_factory=dict)
+    # What ``solve(start=)`` goes on from.
+    _warm_start: WarmStart | None = None
 
     @property
     def converged(self) -> bool:

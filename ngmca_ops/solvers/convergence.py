@@ -6,7 +6,9 @@ minimum is near, so a run goes on until the decay of its speed shows how far it 
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -47,20 +49,32 @@ class _Mark(NamedTuple):
     duals: list[np.ndarray]
 
 
-class Run:
+class WarmStart(NamedTuple):
+    """Where an earlier run ended: its signal, its solver with the steps that it had found, and that solver's state."""
+
+    signal: np.ndarray
+    solver: Solver[Any]
+    state: State
+
+
+class Minimisation:
     """Follows a solver step by step, so that its latest state outlives an interruption.
 
     Without a ``solver`` one is chosen, and replaced if it is slow. Penalties that the caller left open are adapted.
     """
 
-    def __init__(self, problem: Problem, solver: Solver[Any] | None, signal: np.ndarray | None) -> None:
+    def __init__(self, problem: Problem, solver: Solver[Any] | None, start: np.ndarray | WarmStart | None) -> None:
         self.problem, self._is_free = problem, solver is None
         self.solver = solver or choose_solver(problem).solver
         # The solver again, if its penalty is ours to adapt.
         self._adapted = (
             self.solver if isinstance(self.solver, PenalisedSolver) and self.solver._has_open_penalty() else None
         )
-        self.state: State = self.solver.start(problem, signal)
+        self.state: State = self.solver.start(problem, start.signal if isinstance(start, WarmStart) else start)
+        if isinstance(start, WarmStart) and _layout(start.state) == _layout(self.state):
+            self.state = copy.deepcopy(start.state)
+        #: Called with the state after each step.
+        self.watcher: Callable[[State], None] | None = None
         self.history: list[tuple[float, float | None, float | None]] = []
         #: The estimated distance to the minimum, as a fraction of the size of the signal.
         self.distance = math.inf
@@ -117,6 +131,10 @@ class Run:
             x = problem.functions[0].prox(x - gamma * problem.gradient(x), gamma)
         return problem.feasible(x)
 
+    def warm_start(self) -> WarmStart:
+        """Return what a later run needs to go on from here."""
+        return WarmStart(self.problem.signal(self.state.x), self.solver, self.state)
+
     def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""
         whole, primal, dual = np.array(self.history, dtype=float).reshape(-1, 3).T
@@ -125,6 +143,8 @@ class Run:
     def _note(self, state: State) -> None:
         self.state = state
         self.history.append((state.residual, state.primal_residual, state.dual_residual))
+        if self.watcher is not None:
+            self.watcher(state)
 
     def _improve(self, count: int, before: _Mark) -> bool:
         """Adapt the solver to what the run has shown, and return whether anything changed."""
@@ -164,6 +184,12 @@ class Run:
             return False
         self.problem = Problem(renewed, self.problem.prior)
         return True
+
+
+def _layout(state: State) -> list[object]:
+    """Return the kind of a state and the shapes of its variables, which tell whether it suits another problem."""
+    lists = [part for part in vars(state).values() if isinstance(part, Sequence)]
+    return [type(state), state.x.shape, state.x.dtype, *([np.shape(item) for item in part] for part in lists)]
 
 
 def _distance_left(earlier: _Stretch | None, latest: _Stretch) -> float:

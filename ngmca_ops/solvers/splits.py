@@ -84,7 +84,7 @@ class LossSplit:
         return self.data.model.predict(forward(self.dictionary, x))
 
     def adjoint(self, u: np.ndarray) -> np.ndarray:
-        return backward(self.dictionary, self.data.model.pull_back(self.data.weights * u))
+        return backward(self.dictionary, self.data.model.back_project(self.data.weights * u))
 
     def zeros(self, x: np.ndarray) -> np.ndarray:
         return np.zeros_like(self.data.Y)

@@ -19,7 +19,7 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def progress_bar(total: int, wanted: bool | None, doing: str = "separating") -> AbstractContextManager[Any]:
+def progress_bar(total: int | None, wanted: bool | None, doing: str = "separating") -> AbstractContextManager[Any]:
     """Return a bar. With ``wanted`` None, it shows only in a terminal or a notebook, and once the run proves long."""
     if wanted is False or (wanted is None and not is_watched()):
         return nullcontext(_NoBar())

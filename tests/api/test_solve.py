@@ -186,3 +186,24 @@ def test_invert_takes_one_column_with_an_entrywise_prior():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ng.solve(**{"b": COUNTS, "K": K, "prior": POSITIVE} | arguments)
+
+
+def test_a_callback_sees_each_iterate_and_can_stop_the_run(capsys):
+    seen, prior = [], POSITIVE + ng.TotalVariation(0.4)
+    solution = ng.solve(COUNTS, K, prior, callback=seen.append, progress=True)
+    assert solution.converged and len(seen) == len(solution.residuals) and "solving" in capsys.readouterr().err
+    assert_allclose(seen[-1], solution.x, atol=1e-2)
+    spoilt = ng.solve(COUNTS, K, prior, callback=lambda x: x.fill(np.nan))
+    assert_allclose(spoilt.x, solution.x)
+    fit = ng.invert(MIXED, A, prior, callback=lambda S: S.shape == (2, N))
+    assert fit.stop_reason == "callback" and len(fit.history) == 1
+
+
+def test_a_warm_start_saves_steps_and_suits_another_prior_too():
+    cold = ng.solve(COUNTS, K, ng.TotalVariation(2.0))
+    warm = ng.solve(COUNTS, K, ng.TotalVariation(2.0), start=cold)
+    assert len(warm.residuals) < 0.6 * len(cold.residuals)
+    for prior in (ng.TotalVariation(1.5), POSITIVE + ng.TotalVariation(1), ng.L1(1)):
+        assert_allclose(ng.solve(COUNTS, K, prior, start=cold).x, ng.solve(COUNTS, K, prior).x, atol=1e-2)
+    with pytest.raises(ValueError, match="start"):
+        ng.solve(COUNTS[1:], start=cold)

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import Any
-
 import numpy as np
 
-from ...checks import outcome
 from ...data.base import Data
 from ...data.subspace import Subspace
 from ...driver import Model, Phase
@@ -21,52 +17,16 @@ from ...noise.levels import Noise
 from ...operators import Operator
 from ...priors import Prior
 from ...priors.base import fits
-from ...solvers import Problem, Solver
-from ...solvers.convergence import Run
-from ...solvers.diagnosis import find_fault
-from ...support.warnings import warn
+from ...solvers import Problem
 from .calibration import TermCalibration
 from .noise import entry_noise
 
-#: Weights that follow the current estimate are renewed this many times, each after a few steps.
-_REWEIGHTINGS = 8
 #: Least squares that is worse conditioned than this makes a poor start, and is beyond single precision.
 _WELL_CONDITIONED = 1e4
 _ROBUST_STARTS = 10
 
 
-class Posed(ABC):
-    """A data term and a prior, whose automatic weights may depend on an estimate of the signal."""
-
-    start: np.ndarray
-    follows_estimate: bool
-
-    @abstractmethod
-    def problem(self, estimate: np.ndarray) -> Problem: ...
-
-    def run(self, solver: Solver[Any] | None, iterations: int, tol: float) -> tuple[Run, str]:
-        """Solve the problem, warn if that fails, and return the run with the reason why it stopped."""
-        if fault := find_fault(problem := self.problem(self.start)):
-            raise ValueError(fault)
-        run = Run(problem, solver, self.start)
-        try:
-            for _ in range(_REWEIGHTINGS if self.follows_estimate else 0):
-                run.take(2 * run.solver.inner_iterations, tol)
-                run.problem = self.problem(run.problem.feasible(run.state.x)[1])
-            reason = "converged" if run.finish(iterations, tol) else "iterations"
-        except KeyboardInterrupt:
-            reason = "interrupted"
-        outcome.warn_if_interrupted(reason, len(run.history))
-        if reason == "iterations" and np.isfinite(residual := run.state.residual):
-            left = f"about {run.distance:.0e} of its size" if run.distance < 1 else "far"
-            warn(
-                f"{type(run.solver).__name__} stopped at a residual of {residual:.1e} after {iterations} iterations, "
-                f"and the result may still be {left} from the minimum. Raise iterations or tol"
-            )
-        return run, reason
-
-
-class PlainMixing(Posed):
+class PlainMixing:
     """Least squares with a mixing matrix and no weights, which needs only a few passes over Y."""
 
     def __init__(self, data: Data, A: np.ndarray, noise: np.ndarray | None, prior: Prior, sigmas: float) -> None:
@@ -78,12 +38,13 @@ class PlainMixing(Posed):
             self.term = LeastSquares(self.term.gram, self.term.correlation.astype(float, copy=False))
         self.start = self.term.minimiser()
 
-    def problem(self, estimate: np.ndarray) -> Problem:
+    def problem(self, estimate: np.ndarray | None) -> Problem:
+        estimate = self.start if estimate is None else estimate
         self.model.values["S"] = estimate
         return Problem(self.term, self.prior.calibrated(FactorCalibration(self.side, ThresholdRecord())))
 
 
-class AnyLoss(Posed):
+class AnyLoss:
     """Any loss and weights, with a mixing matrix or an operator. Y has a leading axis of rows in both cases."""
 
     def __init__(
@@ -96,7 +57,7 @@ class AnyLoss(Posed):
         prior: Prior,
         sigmas: float,
     ) -> None:
-        self.prior, self.sigmas = prior, sigmas
+        self.prior, self.sigmas, self.follows_estimate = prior, sigmas, False
         self.weights = np.broadcast_to(1.0 if weights is None else weights.astype(float, copy=False), Y.shape)
         self.Y = Y = np.where(self.weights > 0, Y, 0).astype(float, copy=False)
         loss.check_data(Y[0] if isinstance(M, Operator) else Y)
@@ -112,7 +73,8 @@ class AnyLoss(Posed):
             self._move_to(self.start)
             self.start = self._least_squares()
 
-    def problem(self, estimate: np.ndarray) -> Problem:
+    def problem(self, estimate: np.ndarray | None) -> Problem:
+        estimate = self.start if estimate is None else estimate
         self._move_to(estimate)
         calibration = TermCalibration(self.term, self.loss, self.weights, self.noise, estimate, self.sigmas)
         prior = self.prior.calibrated(calibration)

@@ -99,7 +99,7 @@ class Misfit(DataTerm):
 
     def gradient(self, X: np.ndarray) -> np.ndarray:
         slopes = np.where(self.weights > 0, self.loss.gradient(self.model.predict(X), self.Y), 0)
-        return self.model.pull_back((self.weights * slopes).astype(self.dtype, copy=False))
+        return self.model.back_project((self.weights * slopes).astype(self.dtype, copy=False))
 
     @cached_property
     def lipschitz(self) -> float | None:

@@ -22,7 +22,7 @@ class OperatorLeastSquares(Quadratic):
 
     def __init__(self, Y: np.ndarray, K: Operator, weights: np.ndarray) -> None:
         self.Y, self.K, self.weights = np.where(weights > 0, Y, 0), K, np.broadcast_to(weights, Y.shape)
-        self.correlation = self.pull_back(self.weights * self.Y)
+        self.correlation = self.back_project(self.weights * self.Y)
         self.is_identity = acts_as(K, Identity)
         self.is_diagonal = self.is_identity or (K.gram_scale is not None and not np.ptp(weights))
         self.is_small = K.shape[1] <= MOST_DENSE_UNKNOWNS and K.shape[0] * K.shape[1] <= _MOST_DENSE_ENTRIES
@@ -31,17 +31,19 @@ class OperatorLeastSquares(Quadratic):
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.K.apply(X)
 
-    def pull_back(self, residual: np.ndarray) -> np.ndarray:
+    def back_project(self, residual: np.ndarray) -> np.ndarray:
         return self.K.apply_adjoint(residual)
+
+    pull_back = back_project
 
     def value(self, X: np.ndarray) -> float:
         return float(np.sum(self.weights * (self.predict(X) - self.Y) ** 2, dtype=float) / 2)
 
     def gradient(self, X: np.ndarray) -> np.ndarray:
-        return self.pull_back(self.weights * (self.predict(X) - self.Y))
+        return self.back_project(self.weights * (self.predict(X) - self.Y))
 
     def product(self, X: np.ndarray) -> np.ndarray:
-        return self.pull_back(self.weights * self.predict(X))
+        return self.back_project(self.weights * self.predict(X))
 
     def bound(self, weights: np.ndarray) -> float:
         """Return a bound on the Hessian that other ``weights`` would give."""

@@ -27,14 +27,16 @@ class WeightedLeastSquares(LeastSquares):
     def predict(self, X: np.ndarray) -> np.ndarray:
         return mix(self.A, X)
 
-    def pull_back(self, residual: np.ndarray) -> np.ndarray:
+    def back_project(self, residual: np.ndarray) -> np.ndarray:
         return mix(self.A.T, residual)
+
+    pull_back = back_project
 
     def value(self, X: np.ndarray) -> float:
         return float(np.sum(self.weights * (self.predict(X) - self.Y) ** 2, dtype=float) / 2)
 
     def gradient(self, X: np.ndarray) -> np.ndarray:
-        return self.pull_back(self.weights * (self.predict(X) - self.Y))
+        return self.back_project(self.weights * (self.predict(X) - self.Y))
 
     def bound(self, weights: np.ndarray) -> float:
         """Return a bound on the Hessian that other ``weights`` would give."""

@@ -49,7 +49,7 @@ class Subproblem(ABC):
     def correlation(self, targets: Sequence[np.ndarray]) -> np.ndarray:
         """Return the pull of the data on the signal."""
         if isinstance(self.data, Misfit):
-            return self.data.model.pull_back(self.data.model.weights * targets[-1])
+            return self.data.model.back_project(self.data.model.weights * targets[-1])
         return self.model.correlation
 
     def squared_length(self, i: int, difference: np.ndarray) -> float:
