@@ -23,17 +23,17 @@ from ..operators.base import OperatorLike
 from ..priors import NonNegative, as_prior
 from ..priors.base import PriorLike
 from ..recipes import refinement
-from ..recipes.assumptions import start_for
+from ..recipes.assumptions import Assumed
 from ..recipes.automatic import AutomaticStart
 from ..recipes.default import default_recipe
 from ..recipes.factors import factors_for
 from ..recipes.preparation import prepare, prepare_with_faults
 from ..recipes.recipe import Recipe, quick_recipe
 from ..recipes.variants import named_recipe
+from ..recipes.weighted import evened_by_weights
 from ..results.fit import Fit
 from ..solvers import Solver
 from ..starts.first_factors import place_start
-from ..starts.guessed import GuessedSources
 from ..tiling.parts import separate_in_parts
 from ..tiling.plan import countable, planned
 from ..tiling.scene import Scene
@@ -191,13 +191,15 @@ def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> A
 
     if handles_faults or observed.weights is not None or not isinstance(observed.data, ArrayData):
         model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
+        evened = evened_by_weights(model, observed.weights, loss)
     else:
-        model = prepare_with_faults(observed.data, sources, levels, rng, source_prior)
+        model, evened = prepare_with_faults(observed.data, sources, levels, rng, source_prior)
     if isinstance(count, RankEstimate):
         model.choices["rank"] = count.reason
     if asked.assume is not None:
         model.choices["assume"] = asked.assume
-    place_start(model, first, {"S": source_prior or NonNegative(), "A": mixing_prior})
+    priors = {"S": source_prior or NonNegative(), "A": mixing_prior}
+    started = place_start(model, first, priors, evened=evened, frame=frame)
     if isinstance(asked.start, Fit):
         model.settled = refinement.kept_its_start(asked.start.settings)
 
@@ -211,7 +213,7 @@ def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> A
     if phases or asked.paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
         model, schedule, history, reason = attempt(model, phases or recipe.schedule)
     else:
-        model, schedule, history, reason = refinement.with_care(model, recipe, attempt, is_default=named is None)
+        model, schedule, history, reason = refinement.refine_or_keep(model, started, recipe, attempt, named is None)
     if reason == "interrupted" and asked.for_mixing:
         raise KeyboardInterrupt  # there is no iterate of all of S to return
 
@@ -246,10 +248,8 @@ def _recipe_for(prior: PriorLike | str | None, shape: tuple[int, ...], paper: bo
 
 def _start_for(start: StartLike | None, assume: str | None, recipe: Recipe | None, data: Data, rank: int) -> Any:
     """Return a start for :func:`place_start`. A fit that is continued has already made its assumption."""
-    assumed = None if assume is None else refinement.Settling(start_for(assume))
+    assumed = None if assume is None else Assumed(assume)
     if assumed and start is not None and not isinstance(start, Fit):
         raise ValueError("assume= chooses the start, so give it or start=, not both")
     given = arguments.check_start(start, data, rank)
-    if isinstance(given, GuessedSources):
-        return refinement.Settling(given)
     return given if given is not None else assumed or (recipe.start if recipe else AutomaticStart())

@@ -20,6 +20,7 @@ from ..driver.sides import MixingSide, SourceSide
 from ..losses import LeastSquares
 from ..priors import NonNegative
 from ..recipes.preparation import prepare, stated_precision
+from ..recipes.weighted import evened_by_weights
 from ..results.fit import Fit
 from ..starts import RandomStart
 from ..starts.first_factors import place_start
@@ -90,7 +91,8 @@ def alternate(
     model.precision = stated_precision(observed.data, observed.weights)
     if observed.in_memory and observed.weights is None:
         model.data = observed.data
-    place_start(model, start, {"S": NonNegative(), "A": NonNegative()})
+    evened = evened_by_weights(model, observed.weights, None)
+    place_start(model, start, {"S": NonNegative(), "A": NonNegative()}, evened=evened)
     history, reason = run(model, [sources, mixing, *blocks], schedule, options["callback"], options["progress"])
 
     outcome.warn_if_interrupted(reason, model.iteration)

@@ -75,9 +75,6 @@ class Model:
         self.extras: dict[str, np.ndarray] = {}
         self.coefficients: dict[str, np.ndarray] = {}
         self.reports: dict[str, np.ndarray] = {}
-        # For the starts: the same data with their shot noise evened out, and what they have worked out so far.
-        self.evened: Model | None = None
-        self.geometry: Any = None
         self._moments: tuple[np.ndarray, Data, np.ndarray, np.ndarray] | None = None
 
     @property

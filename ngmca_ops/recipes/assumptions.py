@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..starts import BestOf, Facets, IndependentDetails, Midway, PureSamples, Start, TypicalSamples
+from ..starts.base import GeometricStart, rotation_from
+from ..starts.geometry import Geometry
 
 
 class Assumption(NamedTuple):
@@ -51,7 +55,19 @@ TABLE = {
 ASSUMPTIONS = tuple(TABLE)
 
 
-def start_for(name: object) -> Start:
-    if not isinstance(name, str) or name not in TABLE:
-        raise ValueError(f"there is no assumption {name!r}; choose one of {', '.join(ASSUMPTIONS)}")
-    return TABLE[name].start
+class Assumed(GeometricStart):
+    """The start for ``assume=name``."""
+
+    _vouches = True
+
+    def __init__(self, name: object) -> None:
+        if not isinstance(name, str) or name not in TABLE:
+            raise ValueError(f"there is no assumption {name!r}; choose one of {', '.join(ASSUMPTIONS)}")
+        self.name = name
+
+    def __repr__(self) -> str:
+        return repr(TABLE[self.name].start)
+
+    def _rotation(self, geometry: Geometry) -> np.ndarray:
+        geometry.model.assumption = self.name
+        return rotation_from(TABLE[self.name].start, geometry)

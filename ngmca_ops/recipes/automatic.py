@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..driver.model import Model
 from ..starts import Facets, IndependentDetails, Start, TypicalSamples
-from ..starts.base import rotation_from
-from ..starts.evidence import CLEAR, Evidence, weigh
-from ..starts.geometry import Geometry, geometry_of
+from ..starts.base import GeometricStart, rotation_from
+from ..starts.evidence import CLEAR, Structure, weigh
+from ..starts.geometry import Geometry
 from .assumptions import TABLE
-from .refinement import Settling, is_sparse
 
 TRIALS: list[Facets | IndependentDetails] = [
     Facets("S"),
@@ -26,7 +24,7 @@ TRIALS: list[Facets | IndependentDetails] = [
 _VARYING = 2.5
 
 
-class AutomaticStart(Start):
+class AutomaticStart(GeometricStart):
     """Tries the assumptions, takes the one with the most evidence, and notes which and why in ``fit.settings``.
 
     Zeros are sought in S and in A, in the direct domain (:class:`Facets`) and in the wavelet details
@@ -36,17 +34,20 @@ class AutomaticStart(Start):
     It sets ``model.settled`` unless the sources are mostly zero: alternating updates would otherwise move A away.
     """
 
-    def __call__(self, model: Model) -> np.ndarray:
-        geometry = geometry_of(model)
+    _vouches = True
+
+    def _rotation(self, geometry: Geometry) -> np.ndarray:
+        model = geometry.model
         start: Start
-        if is_sparse(geometry, rotation_from(Facets(), geometry)):
+        if geometry.is_sparse(rotation_from(Facets(), geometry)):
             # No other structure can outweigh so many zeros, so the other trials are spared.
             name, start, reason = "empty-regions", Facets(details="S"), "the sources are zero nearly everywhere"
         else:
             name, start, reason = _best_trial(geometry)
         model.choices["assumed"] = f"{name} ({TABLE[name].meaning}), because {reason}"
         model.choices["start"] = repr(start)
-        return Settling(start)(model)
+        model.assumption = name
+        return rotation_from(start, geometry)
 
 
 def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
@@ -71,7 +72,7 @@ def _best_trial(geometry: Geometry) -> tuple[str, Start, str]:
     return name, start, f"the data bear it out best, {best.total - rival:.0f} nats ahead of {other}"
 
 
-def _assumption_behind(start: Facets | IndependentDetails, evidence: Evidence) -> str:
+def _assumption_behind(start: Facets | IndependentDetails, evidence: Structure) -> str:
     """A trial that fits both zeros and details stands for details if the data bear out no zeros."""
     if isinstance(start, Facets) and (start.details is None or evidence.zeros.get(start.factor, 0) > 0):
         return "empty-regions" if start.factor == "S" else "missing-compounds"

@@ -12,6 +12,7 @@ from ..driver import Model
 from ..noise.estimate import estimate_noise
 from ..noise.shot import ShotNoise, find_shot_noise
 from ..noise.spikes import find_spikes
+from ..starts.geometry import Evened
 from ..support.warnings import warn
 
 
@@ -27,14 +28,15 @@ class Faults(NamedTuple):
         """The level of the shot noise in each measurement."""
         return None if self.shot is None else self.shot.rows.ravel() * np.sqrt(np.mean(self.shot.columns**2))
 
-    def note_in(self, model: Model) -> None:
-        """Tell the model of :attr:`data` what was found, and give its start a view in which the noise is even."""
+    def note_in(self, model: Model) -> Evened | None:
+        """Tell the model of :attr:`data` what was found, and return a view for its start in which the noise is even."""
         if self.spikes is not None:
             model.reports["spikes"] = self.spikes
             model.choices["spikes"] = spikes_in_words(self.spikes)
-        if self.shot is not None:
-            model.evened = evened_view(model, self.data.Y, self.shot.columns**2, self.shot.rows.ravel())
-            model.choices["shot noise"] = "found, so bright measurements and samples count less"
+        if self.shot is None:
+            return None
+        model.choices["shot noise"] = "found, so bright measurements and samples count less"
+        return evened_view(self.data.Y, model.rank, self.shot.columns**2, self.shot.rows.ravel())
 
 
 def find_faults(data: ArrayData, rank: int, noise_is_known: bool) -> Faults:
@@ -58,13 +60,13 @@ def warn_of_spikes(data: ArrayData, rank: int) -> None:
         )
 
 
-def evened_view(model: Model, Y: np.ndarray, variances: np.ndarray, scales: np.ndarray) -> Model:
-    """Return a model for the start, with the ``variances`` of the samples evened out. That leaves A as it is.
+def evened_view(Y: np.ndarray, rank: int, variances: np.ndarray, scales: np.ndarray) -> Evened:
+    """Return a view for the start, with the ``variances`` of the samples evened out. That leaves A as it is.
 
     Noisy samples are scaled down, but quiet ones are hardly raised, since in counts they hold little signal. The
     variances may come from noisy sums, so they are averaged over neighbours. ``scales`` is the noise of each row.
     """
     variances = gaussian_filter(variances, 1.0)
     evened = ArrayData(Y / np.sqrt((1 + variances / variances.mean()) / 2).astype(Y.dtype))
-    noise, subspace = estimate_noise(evened, model.rank, scales / np.median(scales))
-    return Model(evened, subspace, model.precision, model.rank, noise, model.rng)
+    noise, subspace = estimate_noise(evened, rank, scales / np.median(scales))
+    return Evened(subspace, noise)

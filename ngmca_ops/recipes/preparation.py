@@ -19,6 +19,7 @@ from ..losses import Loss
 from ..noise.estimate import SPARE_DIRECTIONS, estimate_noise
 from ..noise.levels import Noise
 from ..priors import Prior
+from ..starts.geometry import Evened
 from .faults import find_faults, warn_of_spikes
 from .weighted import weighted_model
 
@@ -61,15 +62,14 @@ def prepare(
 
 def prepare_with_faults(
     data: ArrayData, rank: int, noise: np.ndarray | None, rng: np.random.Generator, prior: Prior | None
-) -> Model:
+) -> tuple[Model, Evened | None]:
     """Return the model for a caller who has not mentioned outliers or uneven noise, and so may not know of them."""
     if prior is not None:
         warn_of_spikes(data, rank)
-        return prepare(data, None, rank, noise, (), rng, prior)[0]
+        return prepare(data, None, rank, noise, (), rng, prior)[0], None
     faults = find_faults(data, rank, noise_is_known=noise is not None)
     model, _ = prepare(faults.data, None, rank, faults.noise if noise is None else noise, (), rng, prior)
-    faults.note_in(model)
-    return model
+    return model, faults.note_in(model)
 
 
 def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:

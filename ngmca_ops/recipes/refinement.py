@@ -10,15 +10,14 @@ import numpy as np
 
 from ..driver import History, Model, Phase
 from ..priors import NonNegative, Prior
-from ..starts.base import Start, rotation_from
 from ..starts.evidence import CLEAR, weigh
-from ..starts.geometry import Geometry, geometry_of, is_invertible
+from ..starts.first_factors import Started
+from ..starts.geometry import Geometry
 from ..support.overrides import acts_as
 
 if TYPE_CHECKING:
     from .recipe import Recipe
 
-_MOSTLY = 0.7
 #: A residual this many times that of the best fit of the same rank is not explained by denoising.
 FAR = 10.0
 #: A fit that misses less than this share of the sum of squares is exact for any purpose.
@@ -35,33 +34,6 @@ class Attempt(NamedTuple):
     reason: str
 
 
-def is_sparse(geometry: Geometry, rotation: np.ndarray) -> bool:
-    """Whether this is the setting of the paper: the model holds to within the noise, and S is mostly zero.
-
-    Only then do thresholds on S improve A. Otherwise they carve zeros into S, or bend A to fit the model's error.
-    """
-    cloud = geometry.clouds["S"]
-    return is_invertible(rotation) and bool(
-        cloud.model_error < np.median(cloud.noise) and geometry.share_of_zeros(rotation) > _MOSTLY
-    )
-
-
-class Settling(Start):
-    """Runs ``start``, and marks the model as settled unless thresholds can improve on it."""
-
-    def __init__(self, start: Start) -> None:
-        self.start = start
-
-    def __repr__(self) -> str:
-        return repr(self.start)
-
-    def __call__(self, model: Model) -> np.ndarray:
-        geometry = geometry_of(model)
-        rotation = rotation_from(self.start, geometry)
-        model.settled = geometry.rank == model.rank and not is_sparse(geometry, rotation)
-        return geometry.mixing(rotation)
-
-
 def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
     """Whether the A of a start is as valid as any other: the priors constrain only signs, and say no more about A."""
     constraints = [leaf for leaf, _ in prior._leaves() if leaf._constrains()]
@@ -72,8 +44,12 @@ def kept_its_start(settings: Mapping[str, str]) -> bool:
     return settings.get("mixing", "").startswith(_KEPT)
 
 
-def with_care(
-    model: Model, recipe: Recipe, attempt: Callable[[Model, Sequence[Phase]], Attempt], is_default: bool
+def refine_or_keep(
+    model: Model,
+    started: Started,
+    recipe: Recipe,
+    attempt: Callable[[Model, Sequence[Phase]], Attempt],
+    is_default: bool,
 ) -> Attempt:
     """Refine A, and if that does harm, go back and solve for S alone. The default leaves a settled start as it is."""
     if is_default and model.settled:
@@ -85,7 +61,9 @@ def with_care(
     start.coefficients, start.reports = {}, dict(model.reports)
     model.choices["mixing"] = "refined by alternating updates"
     refined = attempt(model, recipe.schedule)
-    if refined.reason in ("callback", "interrupted") or not (harm := _harm_done(start, model, is_default)):
+    if refined.reason in ("callback", "interrupted"):
+        return refined
+    if not (harm := _harm_done(started.geometry, start, model, is_default)):
         return refined
     start.choices["mixing"] = f"{_KEPT}, since refining it {harm}"
     return attempt(start, recipe.finish)
@@ -104,14 +82,13 @@ def residual_ratio(model: Model) -> float:
     return float(2 * model.plain_misfit() / max(total - reached + noise, _EXACT * total))
 
 
-def _harm_done(start: Model, refined: Model, is_default: bool) -> str | None:
+def _harm_done(geometry: Geometry, start: Model, refined: Model, is_default: bool) -> str | None:
     """Return in words how ``refined`` is worse than the ``start`` that it came from, or None if it is not."""
-    geometry = geometry_of(start)
     if geometry.rank < start.rank:
         return None
     first, last = geometry.rotation_of(start.A), geometry.rotation_of(refined.A)
     ratio = residual_ratio(refined)
-    if is_default and ratio < FAR and is_sparse(geometry, first):
+    if is_default and ratio < FAR and geometry.is_sparse(first):
         return None
     before, after = weigh(geometry, first), weigh(geometry, last)
     if before.support > CLEAR and after.support < before.support / 2:

@@ -13,6 +13,7 @@ from ..driver.weights import LossMisfit, WeightedMisfit, information_of, slope_o
 from ..losses import Loss
 from ..noise.completion import complete
 from ..noise.estimate import SPARE_DIRECTIONS
+from ..starts.geometry import Evened
 from .faults import evened_view
 
 #: The start leaves out an entry whose residual is this many times as large as the loss gives it credit for.
@@ -42,18 +43,27 @@ def weighted_model(
     precision = largest * completion.precision if by_noise else largest
     model = Model(ArrayData(completion.evened), subspace, precision / precision.mean(), rank, completion.noise, rng)
     if loss is not None:
-        # The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
         model.entrywise = LossMisfit(Y, relative, _row_sums(relative) / _row_sums(relative > 0), loss)
         return model
 
-    by_sample = weight_profiles(weights.reshape(len(Y), -1).astype(float))[1].reshape(Y.shape[1:])
-    if by_sample.max() > _UNEVEN * by_sample.min():
-        model.evened = evened_view(model, completion.evened, 1 / by_sample, sigma)
     if relative.min() < 1:  # otherwise the precision says it all
         # The typical weight, in the units of the relative ones.
         typical = completion.typical * _row_sums(relative * (weights > 0)) / _row_sums(weights)
         model.entrywise = WeightedMisfit(Y, relative, typical)
     return model
+
+
+def evened_by_weights(model: Model, weights: np.ndarray | None, loss: Loss | None) -> Evened | None:
+    """Return a view for the start if the stated weights differ much between the samples.
+
+    The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
+    """
+    if weights is None or loss is not None:
+        return None
+    by_sample = weight_profiles(weights.reshape(len(weights), -1).astype(float))[1].reshape(weights.shape[1:])
+    if by_sample.max() <= _UNEVEN * by_sample.min():
+        return None
+    return evened_view(model.Y - sum(model.extras.values()), model.rank, 1 / by_sample, model.noise.sigma)
 
 
 def _worth_under(loss: Loss, Y: np.ndarray, weights: np.ndarray, rank: int, levels: np.ndarray | None) -> np.ndarray:

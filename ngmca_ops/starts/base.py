@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..driver.model import Model
 from ..support.overrides import acts_as
-from .geometry import Geometry, geometry_of
+from .geometry import Geometry, geometry_of, starting
 
 StartFunction: TypeAlias = Callable[[Model], ArrayLike]
 
@@ -35,9 +35,16 @@ class Start(ABC):
 class GeometricStart(Start):
     """A start that chooses among the factorisations that fit best, so that it only has a rotation to find."""
 
+    #: Whether the default may keep its A. It then does so unless the sources are sparse enough to improve it.
+    _vouches = False
+
     def __call__(self, model: Model) -> np.ndarray:
+        model = starting(model)
         geometry = geometry_of(model)
-        return geometry.mixing(self._rotation(geometry))
+        rotation = self._rotation(geometry)
+        if self._vouches:
+            model.settled = geometry.rank == model.rank and not geometry.is_sparse(rotation)
+        return geometry.mixing(rotation)
 
     @abstractmethod
     def _rotation(self, geometry: Geometry) -> np.ndarray: ...

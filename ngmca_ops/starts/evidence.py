@@ -40,7 +40,7 @@ _GAUSSIAN_VOLUME = 2 * math.pi * math.e
 _PEAK = 2 / (np.pi * np.sqrt(3))
 
 
-class Evidence(NamedTuple):
+class Structure(NamedTuple):
     """For each factor, in nats: that it is often zero, that its details are, and the cost of its negative entries."""
 
     zeros: dict[FactorName, float]
@@ -58,10 +58,10 @@ class Evidence(NamedTuple):
         return self.support + AGAINST * against - NEGATIVE * self.negative
 
 
-def weigh(geometry: Geometry, rotation: np.ndarray) -> Evidence:
+def weigh(geometry: Geometry, rotation: np.ndarray) -> Structure:
     """Return the evidence for the factors that ``rotation`` gives."""
     if geometry.rank == 1 or not is_invertible(rotation):
-        return Evidence({}, {}, 0.0 if geometry.rank == 1 else np.inf)
+        return Structure({}, {}, 0.0 if geometry.rank == 1 else np.inf)
     # S is solved for with A clipped at zero. A loss of fit that is below the residual itself proves nothing.
     entries = geometry.clouds["S"].count * geometry.clouds["A"].count
     zeros, details, negative = {}, {}, entries / 2 * np.log(max(geometry.cost_of_clipping(rotation), 1))
@@ -72,7 +72,7 @@ def weigh(geometry: Geometry, rotation: np.ndarray) -> Evidence:
         details[name] = _for_sparse_details(cloud, unmixing)
         below = np.minimum(unmixing @ cloud.points / cloud.error, 0)
         negative += cloud.count * 2 * np.log1p(below**2 / 3).mean(axis=1).sum()
-    return Evidence(zeros, details, float(negative))
+    return Structure(zeros, details, float(negative))
 
 
 def _for_zeros(cloud: Cloud, unmixing: np.ndarray) -> float:

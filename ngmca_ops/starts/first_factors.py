@@ -11,9 +11,11 @@ import numpy as np
 from .._kernels.threads import resting_blas
 from ..driver.model import Model
 from ..driver.sides import source_term
+from ..operators import Operator
 from ..priors import Prior
+from .arrangement import arrange
+from .geometry import Evened, Geometry, StartingModel, geometry_of
 from .random import RandomStart
-from .seating import seat
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,38 @@ class GivenStart:
     S: np.ndarray | None
 
 
-def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors: dict[str, Prior]) -> None:
-    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints."""
+class Started:
+    """What the start of a fit has found out.
+
+    Attributes
+    ----------
+    assumption
+        The name of the assumption that was given or chosen, or None if the start made none.
+    """
+
+    def __init__(self, model: StartingModel) -> None:
+        self._model, self.assumption = model, model.assumption
+
+    @property
+    def geometry(self) -> Geometry:
+        """The data in the subspace of the signal. If the start had no use for that, it is worked out now."""
+        return geometry_of(self._model)
+
+
+def place_start(
+    model: Model,
+    start: GivenStart | Callable[[Model], Any],
+    priors: dict[str, Prior],
+    *,
+    evened: Evened | None = None,
+    frame: Operator | None = None,
+) -> Started:
+    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints.
+
+    ``priors`` has the prior of ``"S"`` and that of ``"A"``. The start looks at ``evened`` in place of Y, if that is
+    given, and for sparse coefficients in ``frame`` in place of the wavelets.
+    """
+    model = StartingModel(model, evened, frame)
     if isinstance(start, GivenStart):
         model.choices["start"] = "given"
         A, S = start.A, start.S
@@ -40,7 +72,8 @@ def place_start(model: Model, start: GivenStart | Callable[[Model], Any], priors
         S = np.array(S, model.data.dtype, order="C")
     model.values["S"] = S
     priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
-    seat(model, priors, reorder=not isinstance(start, GivenStart))
+    arrange(model, priors, reorder=not isinstance(start, GivenStart))
+    return Started(model)
 
 
 def _guess(model: Model, start: Callable[[Model], Any]) -> np.ndarray:

@@ -3,18 +3,41 @@
 from __future__ import annotations
 
 import weakref
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._kernels.dense import mix, row_norms
+from ..data.subspace import Subspace
 from ..driver.model import Model
+from ..noise.levels import Noise
+from ..operators import Operator
 from .cloud import Cloud, thinned
 from .neighbours import smoothed
 
 FactorName: TypeAlias = Literal["S", "A"]
 
 _NEGLIGIBLE = 0.02
+_MOSTLY = 0.7
+
+
+class Evened(NamedTuple):
+    """Y with its samples rescaled until their noise is even, which leaves A as it is."""
+
+    subspace: Subspace
+    noise: Noise
+
+
+class StartingModel(Model):
+    """The model as a start receives it. It shares every attribute with ``model``, and adds what only starts need."""
+
+    __slots__ = ("assumption", "evened", "frame", "geometry")
+
+    def __init__(self, model: Model, evened: Evened | None = None, frame: Operator | None = None) -> None:
+        self.__dict__ = model.__dict__
+        self.evened, self.frame = evened or Evened(model.subspace, model.noise), frame
+        self.geometry: Geometry | None = None
+        self.assumption: str | None = None
 
 
 class Geometry:
@@ -35,8 +58,8 @@ class Geometry:
         Each start that has been run on this geometry, with its rotation.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, seen = weakref.proxy(model), model.evened or model  # the model keeps its geometry
+    def __init__(self, model: StartingModel) -> None:
+        self.model, seen = weakref.proxy(model), model.evened  # the model keeps its geometry
         subspace = seen.subspace
         self.rank = rank = max(int(np.sum(subspace.strengths[: model.rank] > 1e-11 * subspace.strengths[0])), 1)
         self.found: list[tuple[object, np.ndarray]] = []
@@ -73,12 +96,19 @@ class Geometry:
         """Return the matrix that turns the points of the cloud of ``factor`` into its components."""
         return np.linalg.inv(rotation) if factor == "S" else rotation.T / self._sizes
 
-    def share_of_zeros(self, rotation: np.ndarray) -> float:
-        """Return how often the sources are within twice their noise, or negligible beside their peak."""
-        cloud, unmixing = self.clouds["S"], self.unmixing("S", rotation)
+    def is_sparse(self, rotation: np.ndarray) -> bool:
+        """Whether this is the setting of the paper: the model holds to within the noise, and S is mostly zero.
+
+        Only then do thresholds on S improve A. Otherwise they carve zeros into S, or bend A to fit the model's error.
+        An entry counts as zero if it is within twice its noise, or negligible beside the peak of its source.
+        """
+        cloud = self.clouds["S"]
+        if not is_invertible(rotation) or cloud.model_error >= np.median(cloud.noise):
+            return False
+        unmixing = self.unmixing("S", rotation)
         sources = unmixing @ thinned(cloud.smoothed) / np.linalg.norm(unmixing, axis=1, keepdims=True)
         floors = np.maximum(2 * cloud.smoothed_level, _NEGLIGIBLE * sources.max(axis=1, keepdims=True))
-        return float(np.mean(sources < floors))
+        return bool(np.mean(sources < floors) > _MOSTLY)
 
     def cost_of_clipping(self, rotation: np.ndarray) -> float:
         """Return how much the squared residual grows, as a share of itself, if A's negative entries are set to zero."""
@@ -102,7 +132,12 @@ class Geometry:
         return np.hstack([A, self.model.rng.random((len(A), self.model.rank - self.rank))])
 
 
-def geometry_of(model: Model) -> Geometry:
+def starting(model: Model) -> StartingModel:
+    """Return the model as a start needs it. Only a start that is called outside a fit gets a plain one."""
+    return model if isinstance(model, StartingModel) else StartingModel(model)
+
+
+def geometry_of(model: StartingModel) -> Geometry:
     """Return the geometry of the model's data, which is worked out once."""
     if model.geometry is None:
         model.geometry = Geometry(model)

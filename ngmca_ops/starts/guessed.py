@@ -15,6 +15,8 @@ class GuessedSources(GeometricStart):
     ``S`` has shape ``(r, *signal)``.
     """
 
+    _vouches = True
+
     def __init__(self, S: np.ndarray) -> None:
         self.S = S
 

@@ -10,11 +10,12 @@ from ngmca_ops.metrics import sdr
 from ngmca_ops.recipes.preparation import prepare
 from ngmca_ops.starts import faces
 from ngmca_ops.starts.evidence import weigh
-from ngmca_ops.starts.geometry import Geometry
+from ngmca_ops.starts.geometry import StartingModel, geometry_of
 
 
 def model_of(Y, rank):
-    return prepare(ArrayData(np.ascontiguousarray(Y)), None, rank, None, [], np.random.default_rng(0), None)[0]
+    data, rng = ArrayData(np.ascontiguousarray(Y)), np.random.default_rng(0)
+    return StartingModel(prepare(data, None, rank, None, [], rng, None)[0])
 
 
 def on_faces(seed=0, snr_db=60):
@@ -84,7 +85,7 @@ def test_a_subclass_of_a_start_is_not_bypassed():
 def test_the_evidence_peaks_at_the_truth(seed):
     A, _, Y = on_faces(seed, snr_db=50)
     model = model_of(Y, 3)
-    geometry = Geometry(model)
+    geometry = geometry_of(model)
     truth = geometry.rotation_of(A)
     best = weigh(geometry, truth)
     assert best.zeros["S"] > 100 and best.zeros["A"] < 0
@@ -95,7 +96,7 @@ def test_the_evidence_peaks_at_the_truth(seed):
 def test_a_gaussian_cloud_gives_no_evidence():
     rng = np.random.default_rng(0)
     model = model_of(rng.normal(10, 1, (60, 3)) @ rng.normal(10, 1, (3, 500)) + rng.normal(0, 0.01, (60, 500)), 3)
-    geometry = Geometry(model)
+    geometry = geometry_of(model)
     for start in (ng.Facets("S"), ng.Facets("A")):
         assert weigh(geometry, geometry.rotation_of(start(model))).support == 0
 
@@ -106,6 +107,20 @@ def test_the_fit_of_one_factor_alone_finds_the_same_faces(monkeypatch, factor):
     coupled = ng.Facets(factor)(model_of(Y, 3))
     monkeypatch.setattr(faces, "_MOST_COUPLED", 0)
     assert sdr(ng.Facets(factor)(model_of(Y, 3)).T, coupled.T) > 60
+
+
+def test_a_users_start_may_build_on_ours_and_leaves_nothing_in_the_model():
+    def own(model):
+        assert isinstance(model, ng.Model)
+        A = ng.Facets()(model)
+        model.settled, model.choices["note"] = True, "mine"
+        return A
+
+    A, _, Y = on_faces()
+    seen = []
+    fit = ng.separate(Y, 3, start=own, callback=seen.append)
+    assert sdr(fit.A.T, A.T) > 55 and fit.settings["note"] == "mine" and fit.settings["mixing"].startswith("kept")
+    assert type(seen[0]) is ng.Model and not hasattr(seen[0], "geometry")
 
 
 def test_bad_arguments_are_named():

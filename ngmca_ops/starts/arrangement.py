@@ -33,7 +33,7 @@ class _Constraint(NamedTuple):
         return forward(self.transform, np.maximum(model.values[self.name], 0, dtype=float))
 
 
-def seat(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
+def arrange(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
     """Find which scales the constraints fix, then order and scale the components of the start to suit them."""
     constraints = [
         _Constraint(name, leaf, transform)
@@ -45,10 +45,10 @@ def seat(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
 
     if reorder and constraints:
         cost = np.sum(
-            [_seating_cost(c.prior, c.argument(model), f) for c, f in zip(constraints, fixed, strict=True)], 0
+            [_placement_cost(c.prior, c.argument(model), f) for c, f in zip(constraints, fixed, strict=True)], 0
         )
-        seats, components = linear_sum_assignment(cost)
-        if cost[seats, components].sum() < np.trace(cost):
+        places, components = linear_sum_assignment(cost)
+        if cost[places, components].sum() < np.trace(cost):
             model.values.update({name: model.values[name][components] for name in ("A", "S")})
 
     for constraint, rows in zip(constraints, fixed, strict=True):
@@ -94,17 +94,17 @@ def _fitting_scales(constraint: Prior, x: np.ndarray, fixed: np.ndarray) -> np.n
     return factors
 
 
-def _seating_cost(constraint: Prior, x: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """Return the share of component ``j`` that the projection changes when it sits in row ``i``, at its best scale."""
-    cost, seats = np.zeros((len(x), len(x))), np.arange(len(x))
+def _placement_cost(constraint: Prior, x: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Return the share of component ``j`` that the projection changes when it is in row ``i``, at its best scale."""
+    cost, places = np.zeros((len(x), len(x))), np.arange(len(x))
     if is_close(constraint.project(np.roll(x, 1, axis=0)), np.roll(constraint.project(x), 1, axis=0)):
         return cost  # all the rows are treated alike
-    for shift in seats:
+    for shift in places:
         placed = np.roll(x, shift, axis=0)
         placed = scale_rows(placed, _fitting_scales(constraint, placed, fixed))
         projected = constraint.project(placed)
         sizes = np.maximum(row_norms(placed), row_norms(projected))
-        cost[seats, seats - shift] = (row_norms(projected - placed) / np.where(sizes > 0, sizes, 1)) ** 2
+        cost[places, places - shift] = (row_norms(projected - placed) / np.where(sizes > 0, sizes, 1)) ** 2
     return cost
 
 
