@@ -1,12 +1,13 @@
 """What the binary formats share: checking an array before it is loaded, calibrating it, and laying it out."""
 
 import math
+import tempfile
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..support.memory import require_memory
+from ..support.memory import memory_limit, require_memory
 from ._errors import ReadError, clipped
 from ._measurements import Measurements
 from ._options import Options, Orientation
@@ -14,6 +15,8 @@ from ._tables.layout import arrange
 from ._tables.table import Table
 
 Shape = tuple[int, ...]
+
+_SHARE_IN_MEMORY = 0.25  # of the limit; a larger copy of what was to be mapped goes into a temporary file
 
 
 def check_array(shape: Shape, dtype: DTypeLike) -> None:
@@ -30,6 +33,25 @@ def check_array(shape: Shape, dtype: DTypeLike) -> None:
 def check_loadable(shape: Shape, dtype: DTypeLike, name: object) -> None:
     check_array(shape, dtype)
     require_memory(math.prod(shape) * np.dtype(dtype).itemsize, f"loading {name} of shape {shape}")
+
+
+def allocate(shape: Shape, dtype: np.dtype, name: object, may_map: bool) -> NDArray:
+    if may_map and math.prod(shape) * dtype.itemsize > _SHARE_IN_MEMORY * memory_limit():
+        with tempfile.TemporaryFile() as file:  # the map keeps it alive
+            return np.memmap(file, dtype, "w+", shape=shape)
+    check_loadable(shape, dtype, name)
+    return np.empty(shape, dtype)
+
+
+def taken(Y: NDArray, kept: NDArray[np.intp], side: int = 0) -> NDArray:
+    """The measurements, or with ``side=1`` the samples, at rising indices. A mapped file is not loaded."""
+    if kept[-1] - kept[0] + 1 == len(kept):
+        return Y[(slice(None),) * side + (slice(kept[0], kept[-1] + 1),)]
+    shape = (*Y.shape[:side], len(kept), *Y.shape[side + 1 :])
+    part = allocate(shape, Y.dtype.newbyteorder("="), "the part to keep", isinstance(Y, np.memmap))
+    for index, measurement in enumerate(part):
+        measurement[...] = Y[index, kept] if side else Y[kept[index]]
+    return part
 
 
 def from_array(array: NDArray, options: Options) -> Measurements:

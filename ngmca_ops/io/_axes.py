@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.dimensions import position_named
+
 _STEADY_SHARE = 0.9  # of the steps; real axes repeat a rounded value, or step back where two detectors meet
 _STEP_RATIO = 4  # the most by which a step of an axis differs from the median step
 _TOO_LONG_FOR_CHANCE = 6  # noise of this length is in order once in 360 times
@@ -14,19 +16,9 @@ _TOO_LONG_FOR_CHANCE = 6  # noise of this length is in order once in 360 times
 _PROBE_SAMPLES = 4096
 _SHORTEST_RUN = 4  # of an axis that starts again
 
-_AXIS_NAME = re.compile(
-    r"wave|lambda|\u03bb|wellen|longueur|shift|freq|energy|theta|m/z|cm\W{0,3}[1\u00b9]|1/cm"
-    r"|(?<![a-z])([xyz]?axis|wn|ppm|nm|[\u00b5\u03bcu]m|k?ev|[kmgt]?hz|wl)(?![a-z])",
-    re.IGNORECASE,
-)
 _LABEL_NAME = re.compile(
     r"(time|timestamp|date|index|id|no|nr|name|label|sample|spectrum|scan|frame|run|temp|temperature|unnamed: 0)"
     r"([ _]?(id|no|name|number))?\.?( ?[(\[/].*|[ _](s|ms|sec|min|h))?",
-    re.IGNORECASE,
-)
-_POSITION_NAME = re.compile(
-    r"((map|stage|pos|position|pixel|coord)[ _.]?)?(?P<letter>[xyz])([ _.-]?(pos|position|coord|coordinate|axis))?"
-    r"( ?[(\[/].*|[ _]([\u00b5\u03bcumn]m|px))?",
     re.IGNORECASE,
 )
 _COUNTER_NAME = re.compile(
@@ -40,18 +32,8 @@ class Verdict(Enum):
     AXIS = "axis"
 
 
-def names_an_axis(name: str) -> bool:
-    return bool(_AXIS_NAME.search(name))
-
-
 def names_labels(name: str) -> bool:
     return bool(_LABEL_NAME.fullmatch(name))
-
-
-def position_named(name: str) -> str | None:
-    """Which of x, y and z a name such as ``X (mm)`` or ``stage_y`` stands for, if any."""
-    match = _POSITION_NAME.fullmatch(name)
-    return match["letter"].lower() if match else None
 
 
 def names_a_coordinate(name: str) -> bool:

@@ -1,5 +1,6 @@
 """What the user has said about a file. ``None`` leaves a choice to the reader."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -60,6 +61,18 @@ class Options:
                 "column, and spectra in columns the reverse"
             )
         self.orientation = next(iter(implied), None)
+
+
+def bounds_of(range: Iterable[float | None]) -> tuple[float, float]:
+    """The lower and the upper end of a range that may be open, or given from high to low."""
+    try:
+        first, second = () if isinstance(range, str) else range
+        ends = -math.inf if first is None else float(first), math.inf if second is None else float(second)
+    except (TypeError, ValueError):
+        ends = math.nan, math.nan
+    if any(map(math.isnan, ends)):
+        raise ReadError(f"range must be two positions, such as (400, 1800) or (None, 1800), not {range!r}")
+    return min(ends), max(ends)
 
 
 def names_to_drop(drop: str | int | Iterable[str | int] | None) -> tuple[str, ...] | None:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ._axes import names_an_axis
+from ..support.dimensions import names_an_axis
 from ._decoding import read_text, require_memory_for_cells
 from ._errors import ReadError, clipped, reading
 from ._labels import SUMMARY, unprotect

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ._checks import check
+from ._cropping import cropped
 from ._errors import ReadError, reading
 from ._folders import files_in
 from ._formats import find_format, open_file
 from ._measurements import Measurements, noted
-from ._options import Decimal, Layout, Maps, Options, Orientation, Place, names_to_drop
+from ._options import Decimal, Layout, Maps, Options, Orientation, Place, bounds_of, names_to_drop
 from ._stack import stack
 
 
@@ -31,6 +32,7 @@ def read(
     maps: Maps | None = None,
     drop: str | int | Iterable[str | int] | None = None,
     resample: bool = False,
+    range: tuple[float | None, float | None] | None = None,
 ) -> Measurements:
     """Read spectra or images from tables, files of arrays, images, or instruments' own files.
 
@@ -71,6 +73,9 @@ def read(
         not look like spectra.
     resample
         Interpolate spectra whose axes differ, linearly, on the range that they share.
+    range
+        ``(low, high)`` keeps the part of the axis between these positions, which are included and may come in either
+        order. ``None`` leaves an end open. Of a cube, it keeps the bands whose wavelengths lie there.
 
     Returns
     -------
@@ -98,6 +103,7 @@ def read(
         names_to_drop(drop),
         resample,
     )
+    bounds = None if range is None else bounds_of(range)
     files: list[Path] = []
     notes: list[str] = []
     for path in [Path(paths)] if isinstance(paths, str | os.PathLike) else map(Path, paths):
@@ -108,17 +114,24 @@ def read(
     if not files:
         raise ReadError("no file was given")
     if len(files) == 1:
-        return noted(_read_file(files[0], options), *notes)
-    return noted(stack((_read_file(path, replace(options, lazy=False)) for path in files), resample), *notes)
+        found = _read_file(files[0], options, bounds)
+    else:
+        found = stack((_read_file(path, replace(options, lazy=False), bounds) for path in files), resample)
+    if bounds and found.Y.ndim == 2:
+        with reading(files[0]):
+            found = cropped(found, *bounds)
+    return noted(found, *notes)
 
 
-def _read_file(path: Path, options: Options) -> Measurements:
+def _read_file(path: Path, options: Options, bounds: tuple[float, float] | None) -> Measurements:
     with reading(path), np.errstate(all="ignore"):  # judging infinite or huge values must not warn
         with open_file(path) as (plain, kind):
             found = kind.read(plain, options if plain == path else replace(options, lazy=False))
         found = check(found, options, is_table=kind.is_table)
         if options.maps == "images" and found.Y.ndim == 2:
             raise ReadError("its spectra have no positions that fill a grid, so they cannot become images")
+        if bounds and found.Y.ndim > 2:  # now, since joining files renames their bands
+            found = cropped(found, *bounds)
     Y = found.Y
     if not Y.dtype.isnative and not isinstance(Y, np.memmap):
         Y = Y.astype(Y.dtype.newbyteorder("="))

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.dimensions import names_an_axis, position_named
 from ._arrays import Shape, from_array, oriented
-from ._axes import names_an_axis, names_labels, position_named
+from ._axes import names_labels
 from ._errors import ReadError, clipped, listing, option
 from ._measurements import Measurements, as_labels, noted
 from ._options import Options, Orientation

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...support.memory import require_memory
+from .._arrays import taken
 from .._errors import ReadError, clipped, listing
 from .._measurements import Measurements, noted
 
@@ -36,9 +36,4 @@ def spell(found: Measurements, indices: Collection[int]) -> str:
 def without(found: Measurements, unwanted: Collection[int], note: str) -> Measurements:
     kept = sorted(set(range(len(found.Y))) - set(unwanted))
     labels = found.labels and tuple(found.labels[index] for index in kept)
-    if kept[-1] - kept[0] + 1 == len(kept):
-        Y = found.Y[kept[0] : kept[-1] + 1]  # a mapped file stays mapped
-    else:
-        require_memory(found.Y[0].nbytes * len(kept), "leaving out measurements")
-        Y = np.asarray(found.Y)[kept]
-    return noted(replace(found, Y=Y, labels=labels), note)
+    return noted(replace(found, Y=taken(found.Y, np.array(kept)), labels=labels), note)

@@ -7,15 +7,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import (
-    is_counter,
-    is_even,
-    is_raster,
-    is_regular_where_given,
-    names_a_coordinate,
-    names_an_axis,
-    position_named,
-)
+from ...support.dimensions import names_an_axis, position_named
+from .._axes import is_counter, is_even, is_raster, is_regular_where_given, names_a_coordinate
 from .._errors import ReadError, listing, option
 from .._measurements import Measurements, noted
 from .._options import Options

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.memory import memory_limit
-from .._arrays import calibrated, check_array, check_loadable
+from .._arrays import allocate, calibrated, check_array
 from .._decoding import read_text
 from .._errors import ReadError, clipped, import_extra, listing
 from .._measurements import Measurements
@@ -19,7 +18,6 @@ from .._options import Options
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex", ".envi", ".cube")
 _STORAGE_ORDER = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}  # of (band, line, sample)
 _BLOCK_BYTES = 4096
-_SHARE_IN_MEMORY = 0.25  # of the limit; a larger cube that was to be mapped is calibrated into a temporary file
 
 
 def recognises(path: Path) -> bool:
@@ -64,7 +62,7 @@ def read(path: Path, options: Options) -> Measurements:
     if options.lazy and not (has_holes or is_scaled) and np.ptp(bands) + 1 == len(bands):
         Y = Y[bands[0] : bands[-1] + 1]
     else:
-        stored, Y = Y, _allocate((len(bands), *Y.shape[1:]), dtype, str(data_path), options.lazy)
+        stored, Y = Y, allocate((len(bands), *Y.shape[1:]), dtype, str(data_path), options.lazy)
         for image, band in zip(Y, bands, strict=True):
             image[...] = calibrated(np.asarray(stored[band]), gains[band], offsets[band], ignored)
 
@@ -106,14 +104,6 @@ def _occurs(value: np.floating, Y: np.ndarray, bands: np.ndarray) -> bool:
     if Y.strides[0] == max(Y.strides):
         return any((Y[band] == value).any() for band in bands)
     return any((line[bands] == value).any() for line in Y.swapaxes(0, 1))  # in the order of the file
-
-
-def _allocate(shape: tuple[int, ...], dtype: np.dtype, name: str, may_map: bool) -> np.ndarray:
-    if may_map and math.prod(shape) * dtype.itemsize > _SHARE_IN_MEMORY * memory_limit():
-        with tempfile.TemporaryFile() as file:  # the map keeps it alive
-            return np.memmap(file, dtype, "w+", shape=shape)
-    check_loadable(shape, dtype, name)
-    return np.empty(shape, dtype)
 
 
 def _parse_header(path: Path, encoding: str | None) -> tuple[dict[str, Any], Any, list[str]]:

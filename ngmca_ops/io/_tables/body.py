@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._axes import is_ordered, is_regular, names_an_axis, names_labels
+from ...support.dimensions import names_an_axis
+from .._axes import is_ordered, is_regular, names_labels
 from .._errors import ReadError, option
 from .._numbers import parse_either, parse_number
 from .._options import Decimal

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from .._axes import names_an_axis, names_labels
+from ...support.dimensions import names_an_axis
+from .._axes import names_labels
 from .._errors import ReadError, listing, option
 from .._maps import as_map
 from .._measurements import Measurements, as_labels, noted

@@ -6,18 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import (
-    Verdict,
-    judge,
-    names_an_axis,
-    position_named,
-)
+from ...support.dimensions import names_an_axis, position_named
+from .._axes import Verdict, judge
 from .._common_axis import on_common_axis
 from .._errors import ReadError, listing, option
 from .._maps import as_map, label_by_positions
 from .._measurements import Measurements, noted
 from .._options import Options
-from .roles import FEWEST_ROWS, WIDEST, Roles, column_names, find_roles
+from .roles import FEWEST_ROWS, WIDEST, ColumnRoles, column_names, find_roles
 from .series import spectral_numbers
 from .table import Table
 
@@ -113,7 +109,7 @@ def _may_be_long(table: Table, options: Options) -> bool:
     return not is_under_axis and (width <= WIDEST or len(table.captions) > 1)
 
 
-def _choose_values(table: Table, roles: Roles, options: Options, ask: bool) -> list[int] | None:
+def _choose_values(table: Table, roles: ColumnRoles, options: Options, ask: bool) -> list[int] | None:
     """The columns to read as spectra, or ``None`` if the table is better read as it stands."""
     names = column_names(table)
     if options.variable is not None and ask:
@@ -138,11 +134,11 @@ def _choose_values(table: Table, roles: Roles, options: Options, ask: bool) -> l
     return None
 
 
-def _variable_hint(table: Table, roles: Roles) -> str:
+def _variable_hint(table: Table, roles: ColumnRoles) -> str:
     return f"pass {option('variable', 'NAME')} for one of {_quoted(table, roles.values)}"
 
 
-def _labels(table: Table, roles: Roles, keys: list[NDArray], firsts: list[int]) -> tuple[str, ...] | None:
+def _labels(table: Table, roles: ColumnRoles, keys: list[NDArray], firsts: list[int]) -> tuple[str, ...] | None:
     numbers = label_by_positions(keys)
     if not roles.is_named or table.row_labels is None:
         return numbers or _titles([table.captions.get(first, []) for first in firsts])

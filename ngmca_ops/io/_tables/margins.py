@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...support.dimensions import names_an_axis, position_named
 from .._axes import (
     Verdict,
     is_counter,
@@ -15,9 +16,7 @@ from .._axes import (
     is_regular_where_given,
     judge,
     names_a_coordinate,
-    names_an_axis,
     names_labels,
-    position_named,
 )
 from .._errors import ReadError, option
 from .._measurements import as_labels

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._axes import Verdict, is_counter, is_ordered, is_regular, is_regular_where_given, judge, names_an_axis
+from ...support.dimensions import names_an_axis
+from .._axes import Verdict, is_counter, is_ordered, is_regular, is_regular_where_given, judge
 from .._options import Options
 from .table import Table
 

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import is_even, is_ordered, is_regular, names_an_axis
+from ...support.dimensions import names_an_axis
+from .._axes import is_even, is_ordered, is_regular
 from .._common_axis import Trace, on_common_axis
 from .._errors import ReadError
 from .._measurements import Measurements, noted

@@ -5,17 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import (
-    Verdict,
-    is_counter,
-    is_ordered,
-    is_regular,
-    judge,
-    names_a_coordinate,
-    names_an_axis,
-    position_named,
-    split_runs,
-)
+from ...support.dimensions import names_an_axis, position_named
+from .._axes import Verdict, is_counter, is_ordered, is_regular, judge, names_a_coordinate, split_runs
 from .._options import Options
 from .table import Table
 
@@ -26,7 +17,7 @@ _FILLED_IF_NAMED, _FILLED_IF_UNNAMED = 0.5, 0.95
 
 
 @dataclass(frozen=True)
-class Roles:
+class ColumnRoles:
     """What each column is for, and the rows of each spectrum."""
 
     axis: int
@@ -36,7 +27,7 @@ class Roles:
     is_named: bool  # whether the row labels are a key
 
 
-def find_roles(table: Table, options: Options, *, any_order: bool) -> Roles | None:
+def find_roles(table: Table, options: Options, *, any_order: bool) -> ColumnRoles | None:
     """Without ``any_order`` the rows of each spectrum must follow one another, which spares sorting a huge array."""
     names = column_names(table)
     columns = range(min(len(names), WIDEST))
@@ -62,7 +53,7 @@ def find_roles(table: Table, options: Options, *, any_order: bool) -> Roles | No
     return found if named or is_told_apart or found.axis == 0 or options.layout else None
 
 
-def _of_one_point(table: Table) -> Roles | None:
+def _of_one_point(table: Table) -> ColumnRoles | None:
     """A map of one point, without a header: its coordinates never change."""
     height, width = table.values.shape
     axis = width - 2
@@ -70,10 +61,10 @@ def _of_one_point(table: Table) -> Roles | None:
         return None
     if judge(table.values[:, axis:].T) is not Verdict.AXIS or split_runs(table.values[:, axis]):
         return None
-    return Roles(axis, list(range(axis)), [axis + 1], [np.arange(height)], is_named=False)
+    return ColumnRoles(axis, list(range(axis)), [axis + 1], [np.arange(height)], is_named=False)
 
 
-def _by_runs(table: Table, axis: int) -> Roles | None:
+def _by_runs(table: Table, axis: int) -> ColumnRoles | None:
     """The rows of each spectrum follow one another, so the axis starts again and again."""
     x = table.values[:, axis]
     runs = split_runs(x)
@@ -89,10 +80,10 @@ def _by_runs(table: Table, axis: int) -> Roles | None:
     groups = [np.arange(run.start, run.stop) for run in runs]
     keys = [column for column, constant in enumerate(is_key) if constant]
     values = _value_columns(table, axis, keys, groups)
-    return Roles(axis, keys, values, groups, is_named) if values else None
+    return ColumnRoles(axis, keys, values, groups, is_named) if values else None
 
 
-def _by_keys(table: Table, named: list[int]) -> Roles | None:
+def _by_keys(table: Table, named: list[int]) -> ColumnRoles | None:
     """The rows come in any order, as when a wide table is melted, and no key meets one position twice."""
     height, width = table.values.shape
     if width > WIDEST:
@@ -127,7 +118,7 @@ def _by_keys(table: Table, named: list[int]) -> Roles | None:
     groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
     keys += [column for column in codes if not codes[column].any()]
     values = _value_columns(table, axis, keys, groups)
-    return Roles(axis, sorted(keys), values, groups, table.row_labels is not None) if values else None
+    return ColumnRoles(axis, sorted(keys), values, groups, table.row_labels is not None) if values else None
 
 
 def _is_function_of(code: NDArray, other: NDArray) -> bool:
@@ -149,7 +140,7 @@ def _only_rises(line: NDArray) -> bool:
     return bool(np.all(line[1:] > line[:-1]))
 
 
-def _unlikeness(table: Table, roles: Roles) -> tuple[bool, ...]:
+def _unlikeness(table: Table, roles: ColumnRoles) -> tuple[bool, ...]:
     first, second = (table.values[rows, roles.axis] for rows in roles.groups[:2])
     return not is_regular(first), not np.array_equal(first, second), is_counter(first), len(first) < FEWEST_ROWS
 

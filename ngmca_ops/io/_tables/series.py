@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import is_counter, is_ordered, is_regular, names_an_axis, names_labels
+from ...support.dimensions import names_an_axis
+from .._axes import is_counter, is_ordered, is_regular, names_labels
 from .._errors import clipped
 from .._options import Options
 from .table import Table

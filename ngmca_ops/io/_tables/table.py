@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .._axes import is_ordered, names_a_coordinate, names_an_axis
+from ...support.dimensions import names_an_axis
+from .._axes import is_ordered, names_a_coordinate
 from .._errors import ReadError, option
 from .._labels import SUMMARY, unprotect
 from .._numbers import parse_either, parse_number
