@@ -79,6 +79,8 @@ def extended(positions: Array, length: int, boundary: str) -> Array:
         return positions % length
     if boundary == "symmetric":
         return np.minimum(positions % (2 * length), (-1 - positions) % (2 * length))
+    if boundary == "nearest":
+        return np.clip(positions, 0, length - 1)
     return np.where((positions >= 0) & (positions < length), positions, -1)
 
 

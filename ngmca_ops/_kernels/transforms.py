@@ -1,4 +1,4 @@
-"""The compiled loops of the wavelet transforms and of convolution.
+"""The compiled loops of the wavelet transforms.
 
 `_filter` applies one filter of a table (see `_filters.tabulate`) along a signal, and `_filter_down` down the columns
 of a flat image. `_split` and `_merge` are `_filter` for a low-pass and high-pass pair, fused for speed. The transforms
@@ -312,54 +312,3 @@ def decimated_down(table: Table, X: Array, level: int, height: int, width: int, 
             part, k = (i % 2, i // 2) if adjoint else (i // half, i % half)
             _filter_down(table, f + 2 * part, spare, pitch, k, X[s, i][:width], width, False)
             _filter_down(table, f + 2 * part + 1, second, pitch, k, X[s, i][:width], width, True)
-
-
-# Convolution. `rows` and `columns` give the sample at each place of the extended image, or -1 for a zero;
-# the image itself starts at column `margin`. A 1-D signal is an image of one row.
-
-
-@borrowing_kernel
-def correlate(taps: Array, rows: Array, columns: Array, margin: int, X: Array, Y: Array, line: Array) -> None:
-    """Extend each image of X (N, h, w), and correlate it with the 2-D `taps`."""
-    height, width = X.shape[1:]
-    for s in range(len(X)):
-        for i in range(height):
-            for j in range(width):
-                Y[s, i, j] = 0
-        for r in range(len(rows)):
-            if rows[r] < 0:
-                continue
-            x = X[s, rows[r]]
-            _copy(x, line[margin : margin + width])
-            for m in range(len(line) - width):
-                j = m if m < margin else m + width
-                line[j] = x[columns[j]] if columns[j] >= 0 else 0
-            for i in range(max(0, r - len(taps) + 1), min(height, r + 1)):
-                _correlate(line, 0, 1, taps[r - i], Y[s, i], 0, width, True)
-
-
-@borrowing_kernel
-def correlate_adjoint(
-    flipped: Array, rows: Array, columns: Array, margin: int, Y: Array, X: Array, line: Array, padded: Array
-) -> None:
-    """Spread each image of Y over the extended image, and fold that back. `padded` must come filled with zeros."""
-    height, width = Y.shape[1:]
-    reach = flipped.shape[1] - 1
-    for s in range(len(X)):
-        for i in range(height):
-            for j in range(width):
-                X[s, i, j] = 0
-        for r in range(len(rows)):
-            if rows[r] < 0:
-                continue
-            first = max(0, r - len(flipped) + 1)
-            for i in range(first, min(height, r + 1)):
-                _copy(Y[s, i], padded[reach : reach + width])
-                _correlate(padded, 0, 1, flipped[r - i], line, 0, len(line), i > first)
-            x, inside = X[s, rows[r]], line[margin:]
-            for j in range(width):
-                x[j] += inside[j]
-            for m in range(reach):
-                j = m if m < margin else m + width
-                if columns[j] >= 0:
-                    x[columns[j]] += line[j]

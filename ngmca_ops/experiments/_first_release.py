@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..operators import Operator
+from .._kernels.filters import extended
+from ..operators import Convolution, Operator
 from ..operators.foreign import Matrix, Wrapped
 from ..operators.overridden import Overridden
 from ..priors import Constraint, Penalty, Prior, Projection
@@ -23,6 +24,7 @@ from ..priors.foreign import Foreign
 from ..priors.overridden import KnownByProx
 from ..priors.pyproximal_calls import ITERATIVE, NON_CONVEX
 from ..support.overrides import is_ours
+from ..support.shapes import FLOAT32, FLOAT64
 from ._identity import Same, State, identity, lasting
 
 #: The arguments that each class kept even at their defaults. Beyond priors and operators, they kept nothing else.
@@ -104,4 +106,20 @@ def _operator_state(W: Operator, used_in_float32: bool) -> State:
         attributes["_by_dtype"] = {np.dtype(np.float64): W.matrix}
         if used_in_float32:
             attributes["_by_dtype"][np.dtype(np.float32)] = W._in_single_precision
+    if isinstance(W, Convolution) and len(W.dims) <= 2:
+        attributes |= _convolution_tables(W)
     return attributes
+
+
+def _convolution_tables(K: Convolution) -> State:
+    taps, image = np.atleast_2d(K.kernel)[::-1, ::-1], (1, *K.dims)[-2:]
+    rows, columns = (
+        extended(np.arange(length + size - 1) - (size - 1) // 2, length, K.boundary)
+        for length, size in zip(image, taps.shape, strict=True)
+    )
+    return {
+        "_image": image,
+        "_extension": (rows, columns, (taps.shape[1] - 1) // 2),
+        "_taps": {dtype: taps.astype(dtype) for dtype in (FLOAT32, FLOAT64)},
+        "_flipped": {dtype: taps[:, ::-1].astype(dtype) for dtype in (FLOAT32, FLOAT64)},
+    }

@@ -1,4 +1,4 @@
-"""Norms and frame facts of an operator that is known only by what it does. Every random probe is seeded."""
+"""Norms, frame facts and spectra of an operator that is known only by what it does. Every random probe is seeded."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..support.shapes import Array
 
 if TYPE_CHECKING:
     from .base import Operator
+    from .fast_bases import FastBasis
 
 # From a random start, 60 Lanczos steps fall 2% short of the norm with probability under 1e-10 sqrt(size)
 # (Kuczynski and Wozniakowski's bound, 1.648 sqrt(size) exp(-sqrt(0.04) (2 * 60 - 1))).
@@ -78,6 +79,26 @@ def _gram_scale(operator: Operator) -> float | None:
     if scale > 0 and np.abs(images - scale * probes).max() <= 1e-10 * scale:
         return float(f"{scale:.11g}")  # so that 1 is reported as 1
     return None
+
+
+def gram_spectrum(operator: Operator, basis: FastBasis) -> Array | None:
+    """The eigenvalues of ``W^T W`` in `basis`, if that diagonalises it.
+
+    The signal whose coefficients are all 1 shows what they would be, and a random signal whether they are.
+    """
+    dims = operator.dims
+    if operator.gram_scale:
+        return np.broadcast_to(operator.gram_scale, (1,) * len(dims))
+    noise = np.random.default_rng(0).standard_normal(dims)
+    coefficients = basis.forward(noise, dims)
+    probes = np.stack([basis.inverse(np.ones_like(coefficients), dims), noise])
+    of_ones, of_noise = basis.forward(_finite(operator.apply_adjoint(operator.apply(probes)), operator), dims)
+    largest = np.abs(of_ones).max()
+    if np.abs(of_noise - of_ones.real * coefficients).max() > 1e-10 * largest:
+        return None
+    spectrum = np.where(of_ones.real > 1e-14 * largest, of_ones.real, 0)  # below that, it is rounding
+    spectrum.flags.writeable = False
+    return spectrum
 
 
 def _finite(values: Array, operator: Operator) -> Array:

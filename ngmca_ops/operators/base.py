@@ -21,6 +21,7 @@ from ..support.shapes import FLOAT32, FLOAT64, Array, Shape, ShapeLike, as_shape
 from . import _measure
 from ._printing import Notation, describe
 from .bands import Bands, compact
+from .fast_bases import FastBasis
 
 #: Whatever can stand for an operator: ours, those of pylops and SciPy, and dense or sparse matrices.
 OperatorLike: TypeAlias = pylops.LinearOperator | LinearOperator | sparray | spmatrix | ArrayLike
@@ -268,6 +269,19 @@ class Operator(pylops.LinearOperator):
             norms.flags.writeable = False
             self._cache["atom_norms"] = norms
         return self._cache["atom_norms"]
+
+    def gram_spectrum(self, basis: FastBasis) -> Array | None:
+        """The eigenvalues of :math:`W^T W` if `basis` diagonalises it, else None.
+
+        The array is read-only, and broadcasts against ``basis.forward(x, dims)``.
+
+        :meta private:
+        """
+        if self._overridden:
+            return self._plain().gram_spectrum(basis)
+        if (key := f"{basis.name} spectrum") not in self._cache:
+            self._cache[key] = _measure.gram_spectrum(self, basis)
+        return self._cache[key]
 
     def _norm(self) -> float:
         return _measure.norm_bound(self)

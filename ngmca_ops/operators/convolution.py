@@ -1,92 +1,96 @@
 """Convolution with any kernel."""
 
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from .._kernels import transforms
-from .._kernels.filters import extended
 from .._kernels.threads import in_parallel
-from ..support.shapes import FLOAT32, FLOAT64, Array, ShapeLike, as_signal_shape, show_shape
-from ._arguments import as_boundary, finite_copy
+from ..support.shapes import Array, ShapeLike, as_shape, show_shape
+from ._arguments import as_axes, as_boundary, finite_copy
+from ._convolution_passes import Pass, cheapest_passes, wrapped
 from .base import Operator
+from .fast_bases import COSINE
+
+_SAMPLES_AT_ONCE = 2**14  # a batch is worked through in parts, so that the extended signals stay in the cache
 
 
 class Convolution(Operator):
     r"""Centred convolution, :math:`(K x)_t = \sum_j k_j \, x_{t + c - j}` with :math:`c` = ``len(kernel) // 2``.
 
     `dimsd` is `shape`. As a dictionary, its atoms are copies of the kernel with sample :math:`c` at each position.
-    The sums are direct, so a non-negative kernel and signal give an exactly non-negative result, and the cost is the
-    size of the signal times that of the kernel.
+    It is computed in the cheapest of three ways: by direct sums, one axis at a time if the kernel is an outer product,
+    or by FFT. In each, a non-negative kernel and signal give an exactly non-negative result.
 
     Parameters
     ----------
-    shape : int or (int, int)
+    shape : int or tuple of int
         The shape of one signal.
     kernel : array
-        It has as many axes as the signal, and may be asymmetric, of even length, or longer than the signal.
-    boundary : {"zero", "periodic", "symmetric"}
-        How the signal continues past its ends.
+        It has one axis for each of `axes`, and may be asymmetric, of even length, or longer than the signal.
+    boundary : {"zero", "periodic", "symmetric", "nearest"}
+        How the signal continues past its ends: with zeros, from its other end, as its mirror image, or with its last
+        value. ``"zero"`` suits peaks on an empty baseline. For a scene that is bright up to its edges, take
+        ``"symmetric"`` or ``"nearest"``.
+    axes : int or tuple of int, optional
+        The axes that the kernel acts along; all by default. For images over time, ``axes=(1, 2)`` blurs each frame.
+        The attribute `kernel` has length 1 along the others.
     """
 
-    def __init__(self, shape: ShapeLike, kernel: ArrayLike, boundary: str = "zero") -> None:
-        dims = as_signal_shape(shape)
+    def __init__(
+        self, shape: ShapeLike, kernel: ArrayLike, boundary: str = "zero", axes: int | Sequence[int] | None = None
+    ) -> None:
+        dims = as_shape(shape)
         super().__init__(dims, dims, name="K")
-        self.kernel, self.boundary = finite_copy(kernel, "the kernel"), as_boundary(boundary)
-        if self.kernel.ndim != len(dims) or self.kernel.size == 0:
+        taps, chosen = finite_copy(kernel, "the kernel"), as_axes(axes, dims)
+        if taps.ndim != len(chosen) or taps.size == 0:
+            along = "" if axes is None else f", along the axes {chosen},"
+            hint = "; to act along some axes only, give axes=" if axes is None and 0 < taps.ndim < len(dims) else ""
             raise ValueError(
-                f"signals of shape {dims} need a non-empty {len(dims)}-D kernel, not one of shape {self.kernel.shape}"
+                f"signals of shape {dims}{along} need a non-empty {len(chosen)}-D kernel, "
+                f"not one of shape {taps.shape}{hint}"
             )
+        others = tuple(axis for axis in range(len(dims)) if axis not in chosen)
+        self.kernel = np.expand_dims(taps.transpose(np.argsort(chosen)), others).copy()
         self.kernel.flags.writeable = False
+        self.boundary = as_boundary(boundary, ("zero", "periodic", "symmetric", "nearest"))
 
-        # The kernels see a 1-D signal as an image of one row, and correlate it with the flipped kernel.
-        taps = np.atleast_2d(self.kernel)[::-1, ::-1]
-        self._image = (1, *dims)[-2:]
-        margins = [(size - 1) // 2 for size in taps.shape]
-        rows, columns = (
-            extended(np.arange(length + size - 1) - margin, length, boundary)
-            for length, size, margin in zip(self._image, taps.shape, margins, strict=True)
-        )
-        self._extension = rows, columns, margins[1]
-        self._taps = {dtype: np.array(taps, dtype, order="C") for dtype in (FLOAT32, FLOAT64)}
-        self._flipped = {dtype: np.array(taps[:, ::-1], dtype, order="C") for dtype in (FLOAT32, FLOAT64)}
+    @cached_property
+    def _passes(self) -> list[Pass]:
+        return cheapest_passes(self.dims, self.kernel, self.boundary)
 
     def _apply_into(self, X: Array, out: Array) -> None:
-        images, results = X.reshape(-1, *self._image), out.reshape(-1, *self._image)
-
-        def job(start: int, stop: int) -> None:
-            line = np.empty(len(self._extension[1]), X.dtype)
-            transforms.correlate(self._taps[X.dtype], *self._extension, images[start:stop], results[start:stop], line)
-
-        in_parallel(job, len(X), self._work(X))
+        self._in_turn([way.apply for way in self._passes], X, out)
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
-        images, results = C.reshape(-1, *self._image), out.reshape(-1, *self._image)
-        flipped = self._flipped[C.dtype]
+        self._in_turn([way.apply_adjoint for way in self._passes], C, out)  # passes along different axes commute
+
+    def _in_turn(self, steps: list[Callable[[Array, Array], None]], X: Array, out: Array) -> None:
+        size = max(_SAMPLES_AT_ONCE // self.shape[1], 1)
 
         def job(start: int, stop: int) -> None:
-            line = np.empty(len(self._extension[1]), C.dtype)
-            padded = np.zeros(len(line) + flipped.shape[1] - 1, C.dtype)
-            transforms.correlate_adjoint(
-                flipped, *self._extension, images[start:stop], results[start:stop], line, padded
-            )
+            for first in range(start * size, stop * size, size):
+                signals, results = X[first : first + size], out[first : first + size]
+                for step in steps:  # each reads all of its input before it writes
+                    step(signals, results)
+                    signals = results
 
-        in_parallel(job, len(C), self._work(C))
-
-    def _work(self, X: Array) -> int:
-        return X.size * (2 + self.kernel.size // 8)  # the taps are applied 8 to a pass
+        work = len(X) * sum(way.cost for way in self._passes) // 8  # the taps are applied 8 to a pass
+        in_parallel(job, -(-len(X) // size), int(work))
 
     def _norm(self) -> float:
-        if self.boundary == "symmetric":
+        if self.boundary == "symmetric" and (spectrum := self.gram_spectrum(COSINE)) is not None:
+            return float(np.sqrt(spectrum.max()))
+        if self.boundary in ("symmetric", "nearest"):
             return super()._norm()
         # The matrix is a circulant, or a block of a larger one, whose singular values are the moduli of a DFT.
-        periods = self.dims
-        if self.boundary == "zero":
-            periods = tuple(length + size for length, size in zip(self.dims, self.kernel.shape, strict=True))
-        wrapped = np.zeros(periods)
-        places = np.ix_(*(np.arange(size) % period for size, period in zip(self.kernel.shape, periods, strict=True)))
-        np.add.at(wrapped, places, self.kernel)
-        return float(np.abs(scipy.fft.rfftn(wrapped)).max())
+        periods = [
+            1 if size == 1 else length if self.boundary == "periodic" else scipy.fft.next_fast_len(length + size, True)
+            for length, size in zip(self.dims, self.kernel.shape, strict=True)
+        ]
+        return float(np.abs(scipy.fft.rfftn(wrapped(self.kernel, periods, [0] * len(periods)))).max())
 
     def _kernel_fits(self) -> bool:
         return all(size <= length for size, length in zip(self.kernel.shape, self.dims, strict=True))

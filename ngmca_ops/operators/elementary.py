@@ -4,11 +4,13 @@ pylops has these too, but for one batch size and one dtype fixed in advance. The
 """
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.fft
 
-from ..support.shapes import Array, ShapeLike, as_shape, as_signal_shape, show_shape
+from ..support.shapes import Array, ShapeLike, as_shape, show_shape
+from ._arguments import as_axes, as_boundary
 from .bands import Bands
 from .base import Operator
 
@@ -53,39 +55,68 @@ class DCT(Operator):
 
 
 class FiniteDifference(Operator):
-    r"""Forward differences, :math:`(G x)_t = x_{t+1} - x_t`, with 0 at the last sample.
+    r"""Forward differences along each axis, :math:`(G x)_t = x_{t+1} - x_t`.
 
-    For signals of `shape` ``n``, `dimsd` is ``(n,)``. For images it is ``(2, h, w)``: the differences down the
-    columns, then along the rows. ``L1() @ FiniteDifference(shape)`` is the (anisotropic) total variation.
+    For signals of `shape` ``n``, `dimsd` is ``(n,)``. Otherwise it is ``(len(axes), *shape)``, with one band for each
+    axis. For images these are the differences down the columns, then along the rows.
+    ``L1() @ FiniteDifference(shape)`` is the (anisotropic) total variation.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of one signal.
+    axes : int or tuple of int, optional
+        The axes to take differences along; all by default. For images over time, ``axes=0`` compares each frame with
+        the next, and ``axes=(1, 2)`` stays within the frames.
+    boundary : {"symmetric", "periodic"}
+        The difference at the last sample is 0, or with ``"periodic"`` that to the first sample.
     """
 
-    def __init__(self, shape: ShapeLike) -> None:
-        dims = as_signal_shape(shape)
+    # An instance keeps only what differs from these, since a study's store knows an object by its attributes.
+    axes: tuple[int, ...] | None = None
+    boundary = "symmetric"
+
+    def __init__(self, shape: ShapeLike, axes: int | Sequence[int] | None = None, boundary: str = "symmetric") -> None:
+        dims = as_shape(shape)
+        chosen = as_axes(axes, dims)
+        if chosen != as_axes(None, dims):
+            self.axes = chosen
+        if as_boundary(boundary, ("symmetric", "periodic")) != self.boundary:
+            self.boundary = boundary
         if len(dims) == 1:
             super().__init__(dims, dims, name="G")
         else:
-            super().__init__(dims, (2, *dims), bands=Bands.along_first_axis(("down", "across"), 3), name="G")
+            names = [("down", "across")[axis] if len(dims) == 2 else f"axis {axis}" for axis in chosen]
+            super().__init__(dims, (len(chosen), *dims), bands=Bands.along_first_axis(names, 1 + len(dims)), name="G")
 
-    def _directions(self, X: Array, C: Array) -> list[tuple[Array, Array]]:
-        """For each direction, views of the signals and of their differences with that direction last."""
-        return [(X, C)] if len(self.dims) == 1 else [(X.swapaxes(1, 2), C[:, 0].swapaxes(1, 2)), (X, C[:, 1])]
+    def _directions(self, X: Array, C: Array) -> Iterator[tuple[Array, Array]]:
+        """For each direction, views of the signals and of their differences with that direction first."""
+        bands = C.reshape(len(C), -1, *self.dims)
+        for band, axis in enumerate(self.axes or range(len(self.dims))):
+            yield X.swapaxes(0, 1 + axis), bands[:, band].swapaxes(0, 1 + axis)
 
     def _apply_into(self, X: Array, out: Array) -> None:
         for signals, differences in self._directions(X, out):
-            np.subtract(signals[..., 1:], signals[..., :-1], out=differences[..., :-1])
-            differences[..., -1] = 0
+            np.subtract(signals[1:], signals[:-1], out=differences[:-1])
+            differences[-1] = signals[0] - signals[-1] if self.boundary == "periodic" else 0
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
         out[...] = 0
         for signals, differences in self._directions(out, C):
-            signals[..., 1:] += differences[..., :-1]
-            signals[..., :-1] -= differences[..., :-1]
+            signals[1:] += differences[:-1]
+            signals[:-1] -= differences[:-1]
+            if self.boundary == "periodic":
+                signals[0] += differences[-1]
+                signals[-1] -= differences[-1]
 
     def _norm(self) -> float:
-        return math.hypot(*(2 * math.sin(math.pi * (n - 1) / (2 * n)) for n in self.dims))
+        lengths = [self.dims[axis] for axis in as_axes(self.axes, self.dims)]
+        highest = [n // 2 / n if self.boundary == "periodic" else (n - 1) / (2 * n) for n in lengths]  # frequencies
+        return math.hypot(*(2 * math.sin(math.pi * frequency) for frequency in highest))
 
     def _atom_norms(self) -> Array:
         return self._uniform(math.sqrt(2))
 
     def __repr__(self) -> str:
-        return f"FiniteDifference({show_shape(self.dims)})"
+        options = "".join(f", {name}={vars(self)[name]!r}" for name in ("axes", "boundary") if name in vars(self))
+        return f"FiniteDifference({show_shape(self.dims)}{options})"

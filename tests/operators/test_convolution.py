@@ -1,27 +1,37 @@
+from functools import reduce
+
 import numpy as np
 import pytest
+import scipy.ndimage
 import scipy.signal
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ngmca_ops.operators import Convolution, gaussian_kernel, laplacian_kernel, lorentzian_kernel
 from ngmca_ops.testing.operators import check_operator
 
+MODES = {"zero": "constant", "periodic": "wrap", "symmetric": "symmetric", "nearest": "edge"}
 
-@pytest.mark.parametrize(("boundary", "mode"), [("zero", "constant"), ("periodic", "wrap"), ("symmetric", "symmetric")])
+
+def convolved(x, kernel, boundary):
+    padding = [((taps - 1) // 2, taps // 2) for taps in kernel.shape]
+    return scipy.signal.convolve(np.pad(x, padding, MODES[boundary]), kernel, "valid")
+
+
+@pytest.mark.parametrize("boundary", MODES)
 @pytest.mark.parametrize(
     ("shape", "size"),
     [
         *[((16,), (taps,)) for taps in (1, 3, 4, 16, 17, 40)],
         ((1,), (5,)),
         ((300,), (61,)),
-        *[((7, 10), size) for size in ((3, 3), (2, 5), (1, 4), (9, 24))],
+        *[((7, 10), size) for size in ((3, 3), (2, 5), (1, 4), (9, 24), (3, 1))],
+        *[((4, 5, 3), size) for size in ((3, 2, 3), (1, 3, 1), (2, 1, 2), (6, 7, 1), (5, 5, 5))],
     ],
 )
-def test_matches_the_dense_matrix(shape, size, boundary, mode):
+def test_matches_the_dense_matrix(shape, size, boundary):
     kernel = np.random.default_rng(0).standard_normal(size)
-    padding = [((taps - 1) // 2, taps // 2) for taps in size]
     impulses = np.eye(np.prod(shape)).reshape(-1, *shape)
-    dense = np.array([scipy.signal.convolve(np.pad(x, padding, mode), kernel, "valid").ravel() for x in impulses]).T
+    dense = np.array([convolved(x, kernel, boundary).ravel() for x in impulses]).T
     K = Convolution(shape, kernel, boundary)
     assert_allclose(K.todense(), dense, atol=1e-12)
     assert_allclose(K.H.todense(), dense.T, atol=1e-12)
@@ -30,12 +40,43 @@ def test_matches_the_dense_matrix(shape, size, boundary, mode):
     check_operator(K.H)
 
 
+@pytest.mark.parametrize("boundary", MODES)
+@pytest.mark.parametrize(
+    ("shape", "size", "is_product", "ways"),
+    [
+        ((700,), (400,), False, ["FourierPass"]),
+        ((41, 50), (16, 13), False, ["FourierPass"]),
+        ((3, 41, 50), (1, 16, 13), False, ["FourierPass"]),
+        ((41, 50), (9, 8), True, ["DirectPass"] * 2),
+        ((20, 21, 22), (5, 4, 7), True, ["DirectPass"] * 3),
+    ],
+)
+def test_large_kernels_go_a_cheaper_way_to_the_same_result(shape, size, is_product, ways, boundary):
+    rng = np.random.default_rng(0)
+    kernel = reduce(np.multiply.outer, map(rng.standard_normal, size)) if is_product else rng.standard_normal(size)
+    K, X = Convolution(shape, kernel, boundary), rng.standard_normal((11, *shape))
+    assert [type(way).__name__ for way in K._passes] == ways
+    assert_allclose(K.apply(X), [convolved(x, kernel, boundary) for x in X], atol=1e-11)
+    check_operator(K)
+
+
+def test_a_kernel_acts_along_the_chosen_axes():
+    rng = np.random.default_rng(0)
+    kernel, x = rng.standard_normal((3, 5)), rng.standard_normal((6, 4, 7))
+    expected = np.stack([scipy.ndimage.convolve(x[:, k], kernel.T, mode="nearest") for k in range(4)], axis=1)
+    assert_allclose(Convolution(x.shape, kernel, "nearest", axes=(-1, 0)).apply(x), expected)
+    for axes, message in [(None, "give axes="), (1, "1-D kernel"), ((0, 3), "among the 3 axes"), ((2, -1), "twice")]:
+        with pytest.raises(ValueError, match=message):
+            Convolution(x.shape, kernel, axes=axes)
+
+
 def test_an_atom_is_the_kernel_centred():
     assert_array_equal(Convolution(7, [1, 2, 3, 4]).apply(np.eye(7)[3]), [0, 1, 2, 3, 4, 0, 0])
 
 
-def test_non_negative_input_gives_exactly_non_negative_output():
-    K = Convolution(1024, laplacian_kernel(4))
+@pytest.mark.parametrize("width", [4, 40])
+def test_non_negative_input_gives_exactly_non_negative_output(width):
+    K = Convolution(1024, laplacian_kernel(width))
     spikes = np.zeros((2, 1024))
     spikes[:, 100] = 1e8
     assert K.apply(spikes).min() == K.apply_adjoint(spikes).min() == 0
@@ -66,5 +107,6 @@ def test_lineshapes_have_their_width_at_half_maximum(lineshape):
     assert kernel[0] == kernel[-1] < 2e-3
     assert_allclose(image[centre], kernel)
     assert image[centre + 3, centre + 4] == pytest.approx(kernel[centre + 5])
+    assert_allclose(lineshape(2, ndim=3)[len(lineshape(2)) // 2], lineshape(2, ndim=2))
     with pytest.raises(ValueError, match="width"):
         lineshape(0)
