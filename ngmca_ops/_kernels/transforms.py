@@ -1,6 +1,6 @@
 """The compiled loops of the wavelet transforms.
 
-`_filter` applies one filter of a table (see `_filters.tabulate`) along a signal, and `_filter_down` down the columns
+`_filter` applies one filter of a table (see `filters.tabulate`) along a signal, and `_filter_down` down the columns
 of a flat image. `_split` and `_merge` are `_filter` for a low-pass and high-pass pair, fused for speed. The transforms
 at the end of the file are written in terms of these four. Nothing here allocates: the callers lend scratch arrays.
 """
@@ -163,6 +163,22 @@ def _filter_down(table: Table, f: int, image: Array, pitch: int, top: int, y: Ar
 def _copy(x: Array, y: Array) -> None:
     for i in range(len(y)):
         y[i] = x[i]
+
+
+@borrowing_kernel
+def filter_along(table: Table, f: int, X: Array, Y: Array, add: bool) -> None:
+    """Apply filter `f` along one axis of an array, or add the result if `add`. X and Y are (before, the rest).
+
+    The rows of X and Y stand for the indices before that axis. Volumes are transformed by this, one axis at a time.
+    """
+    after = X.shape[1] // table[0][f, 2]
+    for s in range(len(X)):
+        if after == 1:
+            _filter(table, f, X[s], Y[s], add)
+            continue
+        first, stop, length = table[0][f, :3]
+        for top, end in ((0, first), (first, stop), (stop, length)):  # so that the interior is one run
+            _filter_down(table, f, X[s], after, top, Y[s, top * after : end * after], after, add)
 
 
 # Undecimated wavelets. Filters 2 j and 2 j + 1 are the low and high pass of level j, counted from the finest.

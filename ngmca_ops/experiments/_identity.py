@@ -19,6 +19,7 @@ from pyproximal import ProxOperator
 
 from ..operators import FunctionOperator, Operator
 from ..operators.algebra import Composite
+from ..operators.along_axes import AlongAxes
 from ..priors import GroupL1, KnownZeros
 from ..priors.foreign import Foreign
 from ..support.overrides import is_ours
@@ -38,6 +39,7 @@ _READERS: dict[tuple[type, str], Callable[[Any], Any]] = {
     (Operator, "gram_scale"): lambda W: W.gram_scale,
     (Operator, "cogram_scale"): lambda W: W.cogram_scale,
     (Operator, "dims"): lambda W: W.dims,
+    (AlongAxes, "axes"): lambda W: W.axes,
     (Composite, "operator"): lambda W: W.parts[0],
     (Composite, "operators"): lambda W: W.parts,
     (Composite, "dictionaries"): lambda W: W.parts,

@@ -1,10 +1,12 @@
 """The filters of each level of the wavelet transforms, along one axis."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 import pywt
 
+from .._kernels import transforms
 from .._kernels.filters import Entries, Filter, Tables, extension_filter, outside, tabulate, transposes
 from ..support.shapes import Array
 from ._interval import edge_rows
@@ -135,7 +137,18 @@ def _wrapped_rows(taps: tuple[Array, Array], offset: int, interior: range, lengt
     return [low, high]
 
 
+def filter_along(tables: Tables, f: int, axis: int, x: Array, y: Array, add: bool = False) -> None:
+    """``y = F x``, or ``+=`` if `add`, for filter `f` along `axis`. Both arrays are C-contiguous."""
+    before = math.prod(x.shape[:axis])
+    transforms.filter_along(tables[x.dtype], f, x.reshape(before, -1), y.reshape(before, -1), add)
+
+
 def wavelet_band_names(levels: int, ndim: int) -> list[str]:
-    """The coarse band, then the details from the deepest level to the finest, in PyWavelets' order."""
-    kinds = ("detail",) if ndim == 1 else ("horizontal", "vertical", "diagonal")
+    """The coarse band, then the details from the deepest level to the finest.
+
+    Within a level, detail number k has the high-pass filter along axis i if bit i of k is set. Beyond two axes the
+    names are PyWavelets' keys, such as "daa".
+    """
+    keys = ["".join("ad"[k >> axis & 1] for axis in range(ndim)) for k in range(1, 2**ndim)]
+    kinds = {1: ["detail"], 2: ["horizontal", "vertical", "diagonal"]}.get(ndim, keys)
     return ["coarse", *(f"{kind} {level}" for level in range(levels, 0, -1) for kind in kinds)]

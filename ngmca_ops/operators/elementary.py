@@ -10,7 +10,8 @@ import numpy as np
 import scipy.fft
 
 from ..support.shapes import Array, ShapeLike, as_shape, show_shape
-from ._arguments import as_axes, as_boundary
+from ._arguments import as_boundary
+from .along_axes import AlongAxes
 from .bands import Bands
 from .base import Operator
 
@@ -34,15 +35,15 @@ class Identity(Operator):
         return f"Identity({show_shape(self.dims)})"
 
 
-class DCT(Operator):
-    r"""The orthonormal cosine transform (type II) along every axis of signals of the given `shape`.
+class DCT(AlongAxes):
+    r"""The orthonormal cosine transform (type II) of signals of the given `shape`, along `axes` (by default, all).
 
     In 1-D, :math:`c_k = \sqrt{(2 - \delta_{k0}) / n} \sum_t x_t \cos(\pi k (t + 1/2) / n)`. `dimsd` is `shape`.
     """
 
-    def __init__(self, shape: ShapeLike) -> None:
+    def __init__(self, shape: ShapeLike, axes: int | Sequence[int] | None = None) -> None:
         super().__init__(shape, shape, gram_scale=1, name="C")
-        self._axes = tuple(range(1, 1 + len(as_shape(shape))))
+        self._axes = tuple(1 + axis for axis in self._choose_axes(axes, self.dims))
 
     def _apply(self, X: Array) -> Array:
         return scipy.fft.dctn(X, axes=self._axes, norm="ortho")
@@ -51,14 +52,14 @@ class DCT(Operator):
         return scipy.fft.idctn(C, axes=self._axes, norm="ortho")
 
     def __repr__(self) -> str:
-        return f"DCT({show_shape(self.dims)})"
+        return f"DCT({show_shape(self.dims)}{self._show_axes()})"
 
 
-class FiniteDifference(Operator):
+class FiniteDifference(AlongAxes):
     r"""Forward differences along each axis, :math:`(G x)_t = x_{t+1} - x_t`.
 
     For signals of `shape` ``n``, `dimsd` is ``(n,)``. Otherwise it is ``(len(axes), *shape)``, with one band for each
-    axis. For images these are the differences down the columns, then along the rows.
+    axis, in rising order. For images these are the differences down the columns, then along the rows.
     ``L1() @ FiniteDifference(shape)`` is the (anisotropic) total variation.
 
     Parameters
@@ -72,15 +73,11 @@ class FiniteDifference(Operator):
         The difference at the last sample is 0, or with ``"periodic"`` that to the first sample.
     """
 
-    # An instance keeps only what differs from these, since a study's store knows an object by its attributes.
-    axes: tuple[int, ...] | None = None
-    boundary = "symmetric"
+    boundary = "symmetric"  # like the default axes, it is not stored
 
     def __init__(self, shape: ShapeLike, axes: int | Sequence[int] | None = None, boundary: str = "symmetric") -> None:
         dims = as_shape(shape)
-        chosen = as_axes(axes, dims)
-        if chosen != as_axes(None, dims):
-            self.axes = chosen
+        chosen = self._choose_axes(axes, dims)
         if as_boundary(boundary, ("symmetric", "periodic")) != self.boundary:
             self.boundary = boundary
         if len(dims) == 1:
@@ -92,7 +89,7 @@ class FiniteDifference(Operator):
     def _directions(self, X: Array, C: Array) -> Iterator[tuple[Array, Array]]:
         """For each direction, views of the signals and of their differences with that direction first."""
         bands = C.reshape(len(C), -1, *self.dims)
-        for band, axis in enumerate(self.axes or range(len(self.dims))):
+        for band, axis in enumerate(self._chosen_axes):
             yield X.swapaxes(0, 1 + axis), bands[:, band].swapaxes(0, 1 + axis)
 
     def _apply_into(self, X: Array, out: Array) -> None:
@@ -110,7 +107,7 @@ class FiniteDifference(Operator):
                 signals[-1] -= differences[-1]
 
     def _norm(self) -> float:
-        lengths = [self.dims[axis] for axis in as_axes(self.axes, self.dims)]
+        lengths = [self.dims[axis] for axis in self._chosen_axes]
         highest = [n // 2 / n if self.boundary == "periodic" else (n - 1) / (2 * n) for n in lengths]  # frequencies
         return math.hypot(*(2 * math.sin(math.pi * frequency) for frequency in highest))
 
@@ -118,5 +115,5 @@ class FiniteDifference(Operator):
         return self._uniform(math.sqrt(2))
 
     def __repr__(self) -> str:
-        options = "".join(f", {name}={vars(self)[name]!r}" for name in ("axes", "boundary") if name in vars(self))
-        return f"FiniteDifference({show_shape(self.dims)}{options})"
+        boundary = ", boundary='periodic'" if self.boundary == "periodic" else ""
+        return f"FiniteDifference({show_shape(self.dims)}{self._show_axes()}{boundary})"

@@ -22,14 +22,6 @@ def as_shape(shape: ShapeLike) -> Shape:
     return tuple(int(side) for side in sides)
 
 
-def as_signal_shape(shape: ShapeLike) -> Shape:
-    """The shape of a spectrum or of an image."""
-    sides = as_shape(shape)
-    if len(sides) > 2:
-        raise ValueError(f"give the shape of one 1-D or 2-D signal, without batch axes, not {sides}")
-    return sides
-
-
 def show_shape(shape: Shape) -> str:
     """A shape as one would type it."""
     return str(shape[0] if len(shape) == 1 else shape)

@@ -26,7 +26,7 @@ def test_differences_of_one_sample_are_zero():
 
 
 @pytest.mark.parametrize(("boundary", "beyond"), [("symmetric", -1), ("periodic", 0)])
-@pytest.mark.parametrize(("shape", "axes"), [((7,), (0,)), ((4, 5), (1,)), ((3, 4, 5), (2, 0)), ((2, 1, 3, 2), (1, 3))])
+@pytest.mark.parametrize(("shape", "axes"), [((7,), (0,)), ((4, 5), (1,)), ((3, 4, 5), (0, 2)), ((2, 1, 3, 2), (1, 3))])
 def test_differences_along_chosen_axes(shape, axes, boundary, beyond):
     G, x = FiniteDifference(shape, axes, boundary), np.random.default_rng(0).standard_normal(shape)
     expected = [np.diff(x, axis=axis, append=x.take([beyond], axis)) for axis in axes]

@@ -11,7 +11,7 @@ RNG = np.random.default_rng(0)
 SKEWED, EVEN = RNG.random((3, 4)), np.outer([1, 3, 1], [1, 2, 5, 2, 1])
 WRAPPED, MIRRORED = ng.Convolution(SHAPE, SKEWED, "periodic"), ng.Convolution(SHAPE, EVEN, "symmetric")
 G, PERIODIC_G = ng.FiniteDifference(SHAPE), ng.FiniteDifference(SHAPE, boundary="periodic")
-MASK = ng.as_operator(pylops.Diagonal(np.repeat(RNG.random(42) < 0.5, 2).astype(float)))
+MASK = ng.as_operator(pylops.Diagonal(np.repeat(RNG.random((*SHAPE, 1)) < 0.5, 2, axis=-1).astype(float)))
 
 
 @pytest.mark.parametrize(

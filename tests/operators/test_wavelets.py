@@ -1,14 +1,17 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import pywt
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ngmca_ops.operators import OrthonormalWavelet, Starlet, UndecimatedWavelet
+from ngmca_ops.operators import DCT, Fourier, OrthonormalWavelet, Starlet, UndecimatedWavelet
 from ngmca_ops.testing.operators import check_operator
 
 FAMILIES = ["haar", "db2", "db3", "sym4", "coif2", "db10"]
-SHAPES = [2, 5, 63, 100, 1001, (12, 20), (15, 22), (70, 45)]
+SHAPES = [2, 5, 63, 100, 1001, (12, 20), (15, 22), (70, 45), (5, 21, 6)]
 TRANSFORMS = [UndecimatedWavelet, OrthonormalWavelet]
+KEYS = {1: ["d"], 2: ["da", "ad", "dd"], 3: ["daa", "ada", "dda", "aad", "dad", "add", "ddd"]}
 
 
 def noise(*shape):
@@ -45,7 +48,7 @@ def test_every_short_length_at_a_great_depth(transform, boundary):
         assert_allclose(W.apply_adjoint(np.eye(len(matrix)).reshape(-1, *W.dimsd)), matrix, atol=1e-12)
 
 
-@pytest.mark.parametrize("shape", [1, 50, (9, 14)])
+@pytest.mark.parametrize("shape", [1, 50, (9, 14), (4, 1, 11)])
 @pytest.mark.parametrize("wavelet", ["haar", "sym4"])
 def test_the_zero_boundary_is_not_labelled_tight(shape, wavelet):
     W = UndecimatedWavelet(shape, wavelet, 2, "zero")
@@ -53,15 +56,12 @@ def test_the_zero_boundary_is_not_labelled_tight(shape, wavelet):
     check_operator(W)
 
 
-@pytest.mark.parametrize("shape", [(64,), (32, 48)])
+@pytest.mark.parametrize("shape", [(64,), (32, 48), (8, 24, 16)])
 @pytest.mark.parametrize("wavelet", FAMILIES)
 def test_undecimated_bands_are_those_of_pywavelets_shifted(shape, wavelet):
     x = noise(*shape)
-    if len(shape) == 1:
-        expected = pywt.swt(x, wavelet, 3, norm=True, trim_approx=True)
-    else:
-        coarse, *details = pywt.swt2(x, wavelet, 3, norm=True, trim_approx=True)
-        expected = [coarse, *(band for level in details for band in level)]
+    coarse, *details = pywt.swtn(x, wavelet, 3, norm=True, trim_approx=True)
+    expected = [coarse, *(level[key] for level in details for key in KEYS[len(shape)])]
     for ours, theirs in zip(UndecimatedWavelet(shape, wavelet, 3).apply(x), expected, strict=True):
         correlation = np.fft.ifftn(np.fft.fftn(ours) * np.fft.fftn(theirs).conj()).real
         shift = np.unravel_index(correlation.argmax(), shape)
@@ -69,14 +69,13 @@ def test_undecimated_bands_are_those_of_pywavelets_shifted(shape, wavelet):
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
-@pytest.mark.parametrize("shape", [(8,), (200,), (24, 40)])
+@pytest.mark.parametrize("shape", [(8,), (200,), (24, 40), (16, 8, 24)])
 @pytest.mark.parametrize("wavelet", FAMILIES)
 def test_orthonormal_coefficients_and_bands_are_those_of_pywavelets(shape, wavelet):
     x, W = noise(*shape), OrthonormalWavelet(shape, wavelet, 3)
     bands = pywt.wavedecn(x, wavelet, "periodization", 3)
     assert_allclose(W.apply(x), pywt.coeffs_to_array(bands)[0], atol=1e-10)
-    keys = ["d"] if len(shape) == 1 else ["da", "ad", "dd"]
-    for label, band in enumerate([bands[0], *(level[key] for level in bands[1:] for key in keys)]):
+    for label, band in enumerate([bands[0], *(level[key] for level in bands[1:] for key in KEYS[len(shape)])]):
         assert_allclose(W.apply(x)[W.bands.labels == label], band.ravel(), atol=1e-10)
 
 
@@ -117,7 +116,7 @@ def test_atom_norms_are_the_row_norms_by_band(transform, shape):
     assert_allclose(rows, np.broadcast_to(W.atom_norms(), W.dimsd))
 
 
-@pytest.mark.parametrize("shape", [(1,), (3,), (77,), (1, 9), (15, 42)])
+@pytest.mark.parametrize("shape", [(1,), (3,), (77,), (1, 9), (15, 42), (5, 19, 6), (2, 3, 4, 1)])
 @pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("symmetric", "symmetric"), ("zero", "constant")])
 def test_starlet_is_differences_of_spline_smoothings(shape, boundary, mode):
     x, details = noise(*shape), []
@@ -147,7 +146,7 @@ def test_families_that_are_not_orthogonal_are_refused(transform, wavelet):
         ((64, "sym"), "unknown wavelet"),
         ((64, "db2", 0), "levels"),
         ((64, "db2", 2, "mirror"), "boundary"),
-        (((3, 8, 8),), "without batch axes"),
+        (((3, 8, 8), "db2", 2, "periodic", 3), "among the 3 axes"),
         ((0,), "positive integer"),
         ((6.5,), "positive integer"),
     ],
@@ -162,3 +161,29 @@ def test_bad_arguments_are_named(transform, arguments, message):
 def test_a_transposed_image_is_refused(transform):
     with pytest.raises(ValueError, match=r"\(12, 20\), but got shape \(20, 12\)"):
         transform((12, 20)).apply(noise(20, 12))
+
+
+@pytest.mark.parametrize("transform", [partial(UndecimatedWavelet, wavelet="haar"), Starlet])
+def test_atom_norms_of_a_volume_are_those_of_its_atoms(transform):
+    W = transform((16, 14, 15), levels=2)
+    units = np.zeros((len(W.bands), *W.dimsd))
+    units[..., 3, 4, 5] = np.eye(len(W.bands))
+    assert_allclose(W.atom_norms().ravel(), np.linalg.norm(W.apply_adjoint(units).reshape(len(units), -1), axis=1))
+
+
+@pytest.mark.parametrize("axes", [(0,), (1,), (2,), (0, 2), (1, 2)])
+@pytest.mark.parametrize("transform", [*TRANSFORMS, Starlet, DCT, Fourier])
+def test_along_chosen_axes_each_slice_is_transformed_alone(transform, axes):
+    x = noise(9, 20, 7)
+    W, alone = transform(x.shape, axes=axes), transform([x.shape[axis] for axis in axes])
+    first = int(transform in (UndecimatedWavelet, Starlet))  # the axis of bands comes before those of the signal
+    index = tuple(slice(None) if axis in axes else 3 for axis in range(3))
+
+    def of_slice(values):
+        return np.broadcast_to(values, W.dimsd)[(slice(None),) * first + index]
+
+    assert_allclose(of_slice(W.apply(x)), alone.apply(x[index]), atol=1e-12)
+    assert_array_equal(of_slice(W.bands.labels), np.broadcast_to(alone.bands.labels, alone.dimsd))
+    assert_allclose(of_slice(W.atom_norms()), np.broadcast_to(alone.atom_norms(), alone.dimsd))
+    assert W.bands.names == alone.bands.names and f"axes={axes}" in repr(W)
+    check_operator(W)
