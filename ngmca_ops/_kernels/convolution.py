@@ -1,8 +1,8 @@
-"""The compiled loops of convolution, in any number of axes.
+"""The compiled loops of convolution and of differences, in any number of axes.
 
-A batch has shape (N, rows, width): all the axes of a signal but the last are laid out as rows. An extended signal is
-described by `rows` and `columns`, which give the sample at each of its places, or -1 for a zero. The signal's own
-columns start at `margin`.
+For a convolution, a batch has shape (N, rows, width): the first axes of a signal are laid out as rows. An extended
+signal is described by `rows` and `columns`, which give the sample at each of its places, or -1 for a zero. The signal's
+own columns start at `margin`.
 """
 
 from ..support.shapes import Array
@@ -71,3 +71,36 @@ def correlate(taps: Array, offsets: Array, starts: Array, E: Array, Y: Array) ->
                 _sum_taps(taps, offsets, x, starts[r] + j, y, j, WIDE)
             if whole < width:
                 _sum_taps(taps, offsets, x, starts[r] + whole, y, whole, width - whole)
+
+
+# Differences along one axis of the flat signals X (N, size), in band `band` of C (N, bands, size). Neighbours along the
+# axis are `step` apart, and each run of `period` samples covers it once.
+
+
+@borrowing_kernel
+def differences(X: Array, C: Array, band: int, step: int, period: int, periodic: bool) -> None:
+    inner = period - step
+    for s in range(len(X)):
+        for start in range(0, X.shape[1], period):
+            x, c = X[s, start:], C[s, band, start:]
+            ahead, x_last, c_last = x[step:], x[inner:], c[inner:]
+            for j in range(inner):
+                c[j] = ahead[j] - x[j]
+            for j in range(step):
+                c_last[j] = x[j] - x_last[j] if periodic else 0
+
+
+@borrowing_kernel
+def add_differences_adjoint(C: Array, X: Array, band: int, step: int, period: int, periodic: bool) -> None:
+    inner = period - step
+    for s in range(len(X)):
+        for start in range(0, X.shape[1], period):
+            x, c = X[s, start:], C[s, band, start:]
+            ahead, x_last, c_last = x[step:], x[inner:], c[inner:]
+            for j in range(inner):
+                x[j] -= c[j]
+            for j in range(inner):
+                ahead[j] += c[j]
+            for j in range(step if periodic else 0):
+                x[j] += c_last[j]
+                x_last[j] -= c_last[j]

@@ -42,4 +42,4 @@ def finite_copy(values: ArrayLike, what: str, complex_too: bool = False) -> Arra
         raise TypeError(f"{what} must hold real numbers, not {array.dtype}")
     if not np.isfinite(array).all():
         raise ValueError(f"{what} holds NaN or infinite values")
-    return np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
+    return np.array(array, dtype=complex if array.dtype.kind == "c" else float)

@@ -89,7 +89,7 @@ class Pass:
 class DirectPass(Pass):
     def __init__(self, dims: Shape, kernel: Array, boundary: str) -> None:
         super().__init__(dims, kernel, boundary)
-        self.cost = math.prod(self.longer) * (_COST_OF_EXTENDING + np.count_nonzero(kernel))
+        self.cost = math.prod(self.longer) * (_COST_OF_EXTENDING + int(np.count_nonzero(kernel)))
 
     @cached_property
     def _correlation(self) -> _Correlation:

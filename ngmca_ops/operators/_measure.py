@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,30 +19,43 @@ if TYPE_CHECKING:
 # (Kuczynski and Wozniakowski's bound, 1.648 sqrt(size) exp(-sqrt(0.04) (2 * 60 - 1))).
 _LANCZOS_STEPS = 60
 _MARGIN = 1.021
+_RISK = 1e-10
 
 
-def norm_bound(operator: Operator) -> float:
-    """The largest singular value: exact for a small operator, else an estimate with a margin."""
-    if operator.shape[0] < operator.shape[1]:
-        operator = operator.H
-    rows, columns = operator.shape
+def norm_bound(operator: Operator, gram: Callable[[], Array] | None = None) -> float:
+    """The largest singular value: exact for a small operator, else an estimate with a margin.
+
+    `gram` returns the smaller of ``W^T W`` and ``W W^T`` as a matrix, for an operator that has it cheaply.
+    """
+    tall = operator.H if operator.shape[0] < operator.shape[1] else operator
+    rows, columns = tall.shape
     if columns <= 256 and rows * columns <= 2**20:
-        return float(np.linalg.norm(_finite(operator.todense(), operator), 2))
+        return float(np.linalg.norm(_finite(tall.todense(), operator), 2))
+    product = gram().dot if gram else lambda x: tall.apply_adjoint(tall.apply(x.reshape(tall.dims))).ravel()
+    return _MARGIN * math.sqrt(_largest_eigenvalue(lambda x: _finite(product(x), operator), columns))
 
-    vector = np.random.default_rng(0).standard_normal(operator.dims)
+
+def _largest_eigenvalue(product: Callable[[Array], Array], size: int) -> float:
+    """Lanczos' estimate from below, for a positive semidefinite matrix B that is known by its `product`."""
+    vector = np.random.default_rng(0).standard_normal(size)
     vector /= np.linalg.norm(vector)
     previous = np.zeros_like(vector)
     diagonal: list[float] = []
     beside = [0.0]
     for _ in range(_LANCZOS_STEPS):
-        image = _finite(operator.apply_adjoint(operator.apply(vector)), operator)
+        image = product(vector)
         diagonal.append(float(np.vdot(vector, image)))
         image -= diagonal[-1] * vector + beside[-1] * previous
         beside.append(float(np.linalg.norm(image)))
+        estimates = eigvalsh_tridiagonal(diagonal, beside[1:-1], check_finite=False, lapack_driver="sterf")
         if beside[-1] <= 1e-12 * abs(diagonal[0]):
             break
+        # The next vector is p(B) times the first, for the polynomial p below, and has length 1. So an eigenvector
+        # beyond the margin can have had a share of at most 1 / p in the first. Stop once that is as unlikely as above.
+        if np.prod((_MARGIN**2 * estimates[-1] - estimates) / beside[1:]) > 1 / _RISK:
+            break
         previous, vector = vector, image / beside[-1]
-    return _MARGIN * float(np.sqrt(max(eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1], 0.0)))
+    return max(float(estimates[-1]), 0.0)
 
 
 def row_norms(operator: Operator) -> Array:
@@ -73,10 +88,10 @@ def _gram_scale(operator: Operator) -> float | None:
     """The c for which ``W^T W = c I``, if there is one: only then is a random vector an eigenvector."""
     if operator.shape[0] < operator.shape[1]:
         return None
-    probes = np.random.default_rng(0).standard_normal((2, *operator.dims))
-    images = _finite(operator.apply_adjoint(operator.apply(probes)), operator)
-    scale = float(np.vdot(probes, images) / np.vdot(probes, probes))
-    if scale > 0 and np.abs(images - scale * probes).max() <= 1e-10 * scale:
+    probe = np.random.default_rng(0).standard_normal(operator.dims)
+    image = _finite(operator.apply_adjoint(operator.apply(probe)), operator)
+    scale = float(np.vdot(probe, image) / np.vdot(probe, probe))
+    if scale > 0 and np.abs(image - scale * probe).max() <= 1e-10 * scale:
         return float(f"{scale:.11g}")  # so that 1 is reported as 1
     return None
 

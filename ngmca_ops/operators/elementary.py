@@ -4,11 +4,12 @@ pylops has these too, but for one batch size and one dtype fixed in advance. The
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
-import numpy as np
 import scipy.fft
 
+from .._kernels import convolution as kernels
 from ..support.shapes import Array, ShapeLike, as_shape, show_shape
 from ._arguments import as_boundary
 from .along_axes import AlongAxes
@@ -86,25 +87,24 @@ class FiniteDifference(AlongAxes):
             names = [("down", "across")[axis] if len(dims) == 2 else f"axis {axis}" for axis in chosen]
             super().__init__(dims, (len(chosen), *dims), bands=Bands.along_first_axis(names, 1 + len(dims)), name="G")
 
-    def _directions(self, X: Array, C: Array) -> Iterator[tuple[Array, Array]]:
-        """For each direction, views of the signals and of their differences with that direction first."""
-        bands = C.reshape(len(C), -1, *self.dims)
-        for band, axis in enumerate(self._chosen_axes):
-            yield X.swapaxes(0, 1 + axis), bands[:, band].swapaxes(0, 1 + axis)
+    @cached_property
+    def _directions(self) -> list[tuple[int, int, int, bool]]:
+        """For each band, what the kernels need to know of its axis."""
+        return [
+            (band, math.prod(self.dims[axis + 1 :]), math.prod(self.dims[axis:]), self.boundary == "periodic")
+            for band, axis in enumerate(self._chosen_axes)
+        ]
 
     def _apply_into(self, X: Array, out: Array) -> None:
-        for signals, differences in self._directions(X, out):
-            np.subtract(signals[1:], signals[:-1], out=differences[:-1])
-            differences[-1] = signals[0] - signals[-1] if self.boundary == "periodic" else 0
+        signals, bands = X.reshape(len(X), -1), out.reshape(len(X), -1, self.shape[1])
+        for direction in self._directions:
+            kernels.differences(signals, bands, *direction)
 
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
-        out[...] = 0
-        for signals, differences in self._directions(out, C):
-            signals[1:] += differences[:-1]
-            signals[:-1] -= differences[:-1]
-            if self.boundary == "periodic":
-                signals[0] += differences[-1]
-                signals[-1] -= differences[-1]
+        signals, bands = out.reshape(len(C), -1), C.reshape(len(C), -1, self.shape[1])
+        signals.fill(0)
+        for direction in self._directions:
+            kernels.add_differences_adjoint(bands, signals, *direction)
 
     def _norm(self) -> float:
         lengths = [self.dims[axis] for axis in self._chosen_axes]

@@ -17,6 +17,9 @@ from ._printing import Notation
 from .bands import Bands
 from .base import Operator, OperatorLike
 
+# Up to this size, one product of a dense matrix with its transpose is faster than the passes that estimate its norm.
+_MOST_GRAM_ROWS = 1024
+
 
 def as_operator(thing: OperatorLike, dims: ShapeLike | None = None, dimsd: ShapeLike | None = None) -> Operator:
     """Return `thing` as an :class:`Operator`.
@@ -78,8 +81,9 @@ class Matrix(Operator):
         if np.ndim(matrix) != 2 or 0 in np.shape(matrix):
             raise ValueError(f"a matrix must have two axes, neither empty, but this one has shape {np.shape(matrix)}")
         if scipy.sparse.issparse(matrix):
-            matrix = scipy.sparse.csr_array(matrix, copy=True)
-            matrix.data = finite_copy(matrix.data, "the matrix", complex_too=True)
+            rows = scipy.sparse.csr_array(matrix)
+            entries = finite_copy(rows.data, "the matrix", complex_too=True)
+            matrix = scipy.sparse.csr_array((entries, rows.indices.copy(), rows.indptr.copy()), rows.shape)
         else:
             matrix = finite_copy(matrix, "the matrix", complex_too=True)
         super().__init__(matrix.shape[1], matrix.shape[0], name="M", complex_coefficients=_is_complex(matrix))
@@ -90,26 +94,46 @@ class Matrix(Operator):
     def _in_single_precision(self) -> Any:
         return self.matrix.astype(np.complex64 if self.complex_coefficients else FLOAT32)
 
+    @cached_property
+    def _transposes(self) -> dict[np.dtype, Any]:
+        return {}  # the view of a sparse matrix takes longer to make than a small product
+
     def _matrix_for(self, X: Array) -> Any:
         return self._in_single_precision if X.real.dtype == FLOAT32 else self.matrix
 
     def _apply(self, X: Array) -> Array:
-        return X @ self._matrix_for(X).T
+        matrix = self._matrix_for(X)
+        return X @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ X.T).T
 
     def _apply_adjoint(self, C: Array) -> Array:
-        return C.conj() @ self._matrix_for(C)  # the conjugate of C @ conj(M), so with the same real part
+        # The conjugate of C @ conj(M), so with the same real part.
+        if isinstance(matrix := self._matrix_for(C), np.ndarray):
+            return C.conj() @ matrix
+        if matrix.dtype not in self._transposes:
+            self._transposes[matrix.dtype] = matrix.T
+        return (self._transposes[matrix.dtype] @ C.conj().T).T
+
+    def _norm(self) -> float:
+        if self.complex_coefficients or scipy.sparse.issparse(self.matrix) or min(self.shape) > _MOST_GRAM_ROWS:
+            return super()._norm()
+        wide = self.matrix if self.shape[0] < self.shape[1] else self.matrix.T
+        return _measure.norm_bound(self, lambda: wide @ wide.T)
 
     def _atom_norms(self) -> Array:
         if self.complex_coefficients:
-            return np.sqrt(np.stack([(part**2).sum(axis=1) for part in (self.matrix.real, self.matrix.imag)], axis=-1))
-        return np.sqrt((self.matrix**2).sum(axis=1))
+            return np.stack([_row_norms(self.matrix.real), _row_norms(self.matrix.imag)], axis=-1)
+        return _row_norms(self.matrix)
 
     def _adjoint_atom_norms(self) -> Array:
-        return np.sqrt((abs(self.matrix) ** 2).sum(axis=0))
+        return _row_norms(abs(self.matrix).T if self.complex_coefficients else self.matrix.T)
 
     def __repr__(self) -> str:
         kind = "sparse matrix" if scipy.sparse.issparse(self.matrix) else "matrix"
         return f"as_operator(<{self.matrix.shape[0]}x{self.shape[1]} {kind}>)"
+
+
+def _row_norms(matrix: Any) -> Array:
+    return np.sqrt((matrix**2).sum(axis=1) if scipy.sparse.issparse(matrix) else np.einsum("ij,ij->i", matrix, matrix))
 
 
 class Wrapped(Operator):

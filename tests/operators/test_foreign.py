@@ -91,3 +91,23 @@ def test_a_large_unknown_operator_gets_atom_norms_by_band():
     W = FunctionOperator(lambda x: np.stack([x, 3 * x]), lambda c: c[0] + 3 * c[1], 5000, bands=bands)
     assert_allclose(W.atom_norms(), [[1], [3]], rtol=0.02)
     assert 10**0.5 <= W.norm() <= 1.03 * 10**0.5
+
+
+@pytest.mark.parametrize("kind", [np.asarray, np.asfortranarray, np.transpose, scipy.sparse.csc_array])
+@pytest.mark.parametrize("offset", [0, 0.1, 5])  # from no gap below the largest singular value to a wide one
+def test_the_norm_of_a_large_matrix_is_a_close_upper_bound(kind, offset):
+    matrix = np.random.default_rng(0).standard_normal((270, 400)) + offset
+    assert 1 <= as_operator(kind(matrix)).norm() / np.linalg.norm(matrix, 2) <= 1.022
+
+
+def test_the_norm_is_not_settled_before_a_lone_large_value_shows():
+    values = np.r_[np.random.default_rng(0).uniform(0.99, 1, 20_000), 1.03]
+    assert 1.03 <= as_operator(scipy.sparse.diags_array(values)).norm() <= 1.03 * 1.022
+
+
+@pytest.mark.parametrize("kind", [np.array, scipy.sparse.csr_array])
+def test_later_changes_to_a_matrix_do_not_reach_its_operator(kind):
+    matrix = kind(M)
+    W = as_operator(matrix)
+    matrix *= 2
+    assert_allclose(W.todense(), M)
