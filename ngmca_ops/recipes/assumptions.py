@@ -9,6 +9,7 @@ import numpy as np
 from ..starts import BestOf, Facets, IndependentDetails, Midway, PureSamples, Start, TypicalSamples
 from ..starts.base import GeometricStart, rotation_from
 from ..starts.geometry import Geometry
+from ..starts.independent_details import check_frames
 
 
 class Assumption(NamedTuple):
@@ -70,4 +71,5 @@ class Assumed(GeometricStart):
 
     def _rotation(self, geometry: Geometry) -> np.ndarray:
         geometry.model.assumption = self.name
+        check_frames(geometry)
         return rotation_from(TABLE[self.name].start, geometry)

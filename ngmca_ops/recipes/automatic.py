@@ -8,6 +8,7 @@ from ..starts import Facets, IndependentDetails, Start, TypicalSamples
 from ..starts.base import GeometricStart, rotation_from
 from ..starts.evidence import CLEAR, Structure, weigh
 from ..starts.geometry import Geometry
+from ..starts.independent_details import check_frames
 from .assumptions import TABLE
 
 TRIALS: list[Facets | IndependentDetails] = [
@@ -38,6 +39,7 @@ class AutomaticStart(GeometricStart):
 
     def _rotation(self, geometry: Geometry) -> np.ndarray:
         model = geometry.model
+        check_frames(geometry)
         start: Start
         if geometry.is_sparse(rotation_from(Facets(), geometry)):
             # No other structure can outweigh so many zeros, so the other trials are spared.

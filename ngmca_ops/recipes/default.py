@@ -21,7 +21,7 @@ _SLOWED_BY_WEIGHTS = 3
 
 
 def default_recipe(model: Model, transform: Operator | None, for_mixing: bool = False) -> Recipe:
-    """Return the recipe for a model that has its start. ``transform`` replaces the wavelets, and nothing else.
+    """Return the recipe for a model that has its start. ``transform`` replaces the wavelets.
 
     With ``for_mixing``, only A is wanted, and S is left rough.
     """

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
 
+from .frames import Frame
 from .neighbours import are_alike, independent_share, wavelets_for
 
 #: Enough to place a face far better than the model holds. More points only cost time.
@@ -33,6 +35,8 @@ class Cloud:
         The same after averaging over neighbours, which keeps them in the cone.
     model_error
         The strongest departure from the model, as a share of the length of a point.
+    frame
+        Where the user takes the factor to be sparse. By default that is in wavelets, if neighbouring points are alike.
 
     Attributes
     ----------
@@ -45,9 +49,15 @@ class Cloud:
     """
 
     def __init__(
-        self, signals: np.ndarray, level: float, smoothed: np.ndarray, smoothed_level: float, model_error: float
+        self,
+        signals: np.ndarray,
+        level: float,
+        smoothed: np.ndarray,
+        smoothed_level: float,
+        model_error: float,
+        frame: Frame | None = None,
     ) -> None:
-        self.signals, self.level, self.model_error = signals, level, model_error
+        self.signals, self.level, self.model_error, self.frame = signals, level, model_error, frame
         self.smoothed, self.smoothed_level = smoothed.reshape(len(smoothed), -1), smoothed_level
         clear = _above_noise(self.smoothed, smoothed_level)
         if np.count_nonzero(clear) < len(signals):
@@ -59,14 +69,21 @@ class Cloud:
         self.independent_share = independent_share(smoothed)
         self.count = np.count_nonzero(clear) * self.independent_share
 
+    def in_wavelets(self) -> Cloud:
+        """Return this cloud without the user's frame."""
+        plain = copy.copy(self)
+        plain.frame = None
+        vars(plain).pop("details", None)
+        return plain
+
     @cached_property
     def details(self) -> Details | None:
-        """The wavelet details, or None if the points have no order or too few details to place the faces."""
+        """The details in the frame, or None if there is no frame, or too few details to place the faces."""
         rank, shape = len(self.signals), self.signals.shape[1:]
-        if not are_alike(self.signals[0], self.level):
+        if self.frame is None and not are_alike(self.signals[0], self.level):
             return None
-        W, most = wavelets_for(shape, levels=3), _MOST_DETAIL_ENTRIES // rank
-        details = thinned(W.apply(self.signals)[:, 1:] / W.atom_norms()[1:], 2 * most)
+        frame, most = self.frame or Frame(wavelets_for(shape, levels=3)), _MOST_DETAIL_ENTRIES // rank
+        details = thinned(frame.details(self.signals, self.level), 2 * most)
         clear = _above_noise(details, self.level)
         if np.count_nonzero(clear) <= 4 * rank:
             return None
@@ -74,7 +91,7 @@ class Cloud:
 
 
 class Details:
-    """A sample of the wavelet details that stand out of the noise. Where a component is smooth, its detail is zero.
+    """A sample of the details that stand out of the noise. Where a component is smooth, its detail is zero.
 
     Attributes
     ----------

@@ -14,6 +14,7 @@ from ..driver.sides import source_term
 from ..operators import Operator
 from ..priors import Prior
 from .arrangement import arrange
+from .frames import Frame, frame_in
 from .geometry import Evened, Geometry, StartingModel, geometry_of
 from .random import RandomStart
 
@@ -33,10 +34,14 @@ class Started:
     ----------
     assumption
         The name of the assumption that was given or chosen, or None if the start made none.
+    frames
+        For ``"S"`` and ``"A"``, the user's frame, in which sparse details were sought, or None for wavelets.
     """
 
     def __init__(self, model: StartingModel) -> None:
         self._model, self.assumption = model, model.assumption
+        clouds = model.geometry.clouds.items() if model.geometry else ()
+        self.frames = model.frames | {name: cloud.frame for name, cloud in clouds}
 
     @property
     def geometry(self) -> Geometry:
@@ -51,13 +56,18 @@ def place_start(
     *,
     evened: Evened | None = None,
     frame: Operator | None = None,
+    is_variant: bool = False,
 ) -> Started:
     """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints.
 
     ``priors`` has the prior of ``"S"`` and that of ``"A"``. The start looks at ``evened`` in place of Y, if that is
-    given, and for sparse coefficients in ``frame`` in place of the wavelets.
+    given. It looks for sparse details in ``frame``, or in the frame of each prior, or else in wavelets.
+    The named variants all get wavelets, so that they are compared from one start.
     """
-    model = StartingModel(model, evened, frame)
+    shapes = {"A": model.data.shape[:1], "S": model.data.shape[1:]}
+    priors = {name: prior._on_shape(shapes[name]) for name, prior in priors.items()}
+    frames = {name: None if is_variant and name == "S" else frame_in(prior) for name, prior in priors.items()}
+    model = StartingModel(model, evened, frames if frame is None else frames | {"S": Frame(frame)})
     if isinstance(start, GivenStart):
         model.choices["start"] = "given"
         A, S = start.A, start.S
@@ -71,7 +81,6 @@ def place_start(
     else:
         S = np.array(S, model.data.dtype, order="C")
     model.values["S"] = S
-    priors = {name: prior._on_shape(model.values[name].shape[1:]) for name, prior in priors.items()}
     arrange(model, priors, reorder=not isinstance(start, GivenStart))
     return Started(model)
 

@@ -11,8 +11,8 @@ from .._kernels.dense import mix, row_norms
 from ..data.subspace import Subspace
 from ..driver.model import Model
 from ..noise.levels import Noise
-from ..operators import Operator
 from .cloud import Cloud, thinned
+from .frames import Frame
 from .neighbours import smoothed
 
 FactorName: TypeAlias = Literal["S", "A"]
@@ -31,11 +31,13 @@ class Evened(NamedTuple):
 class StartingModel(Model):
     """The model as a start receives it. It shares every attribute with ``model``, and adds what only starts need."""
 
-    __slots__ = ("assumption", "evened", "frame", "geometry")
+    __slots__ = ("assumption", "evened", "frames", "geometry")
 
-    def __init__(self, model: Model, evened: Evened | None = None, frame: Operator | None = None) -> None:
+    def __init__(
+        self, model: Model, evened: Evened | None = None, frames: dict[str, Frame | None] | None = None
+    ) -> None:
         self.__dict__ = model.__dict__
-        self.evened, self.frame = evened or Evened(model.subspace, model.noise), frame
+        self.evened, self.frames = evened or Evened(model.subspace, model.noise), frames or {}
         self.geometry: Geometry | None = None
         self.assumption: str | None = None
 
@@ -88,8 +90,8 @@ class Geometry:
 
         smooth_rows, left_in_rows = smoothed(rows, noise, rank)
         self.clouds: dict[FactorName, Cloud] = {
-            "S": Cloud(columns, noise, smooth, noise * left, model_error),
-            "A": Cloud(rows, noise, smooth_rows, noise * left_in_rows, model_error),
+            "S": Cloud(columns, noise, smooth, noise * left, model_error, model.frames.get("S")),
+            "A": Cloud(rows, noise, smooth_rows, noise * left_in_rows, model_error, model.frames.get("A")),
         }
 
     def unmixing(self, factor: FactorName, rotation: np.ndarray) -> np.ndarray:

@@ -7,14 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from .base import GeometricStart, check_factor, rotation_from
+from .cloud import Cloud
+from .evidence import CLEAR, weigh
 from .faces import fit_faces
 from .facets import Facets
 from .geometry import FactorName, Geometry
 
+#: Wavelets replace the user's frame if they show this many times its evidence.
+_LEAD = 2.0
+
 
 @dataclass(frozen=True, repr=False)
 class IndependentDetails(GeometricStart):
-    r"""Unmixes the wavelet details until they are sparse and independent. Nothing need be zero anywhere.
+    r"""Unmixes the details until they are sparse and independent. Nothing need be zero anywhere.
+
+    The details are the coefficients in the frame that the prior or ``transform=`` names, or else in wavelets.
 
     This suits photographs, and peaks on a baseline. With the details :math:`c` in units of their error and the sparse
     score :math:`\psi(c) = c / (4 + c^2)`, it solves
@@ -42,3 +49,25 @@ class IndependentDetails(GeometricStart):
     def _rotation(self, geometry: Geometry) -> np.ndarray:
         first = rotation_from(Facets(self.around), geometry)
         return fit_faces(geometry, first, details=self.factor) if geometry.clouds[self.factor].details else first
+
+
+def check_frames(geometry: Geometry) -> None:
+    """Go back to wavelets for a factor whose details are clearly sparser in them than in the user's frame.
+
+    A dictionary that does not suit the data then costs nothing in A, and the settings of the fit say so.
+    """
+
+    def evidence(name: FactorName, cloud: Cloud) -> float:
+        geometry.clouds[name] = cloud
+        return weigh(geometry, IndependentDetails(name, name)._rotation(geometry)).details.get(name, 0.0)
+
+    for name, given in list(geometry.clouds.items()):
+        if given.frame is None:
+            continue
+        plain = given.in_wavelets()
+        is_worse = (max(evidence(name, plain), 0.0) if plain.details else 0.0) > _LEAD * max(
+            evidence(name, given), CLEAR
+        )
+        geometry.clouds[name] = plain if is_worse else given
+        where = "wavelets, where they are much sparser than in the" if is_worse else "the"
+        geometry.model.choices[f"details of {name}"] = f"sought in {where} frame that was given"
