@@ -7,11 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..checks import arguments
 from ..losses import Loss, as_loss
-from ..operators import Identity, Operator, as_operator
 from ..operators.base import OperatorLike
 from ..priors import L1, Prior, SquaredL1, as_prior
 from ..priors.base import PriorLike, fits
@@ -22,8 +21,10 @@ from ..solvers.convergence import WarmStart
 from ..solvers.running import run_to_end
 from ..support.arrays import as_real_array, check_array, first_index
 from ..support.memory import require_memory
-from ..support.shapes import ShapeLike, as_shape
+from ..support.shapes import ShapeLike
+from .complex_problems import is_complex, solve_as_type
 from .known.posing import AnyLoss, check_stopping, joined_weights
+from .operator_shapes import matched_operator
 
 
 def solve(
@@ -39,6 +40,7 @@ def solve(
     weights: ArrayLike | None = None,
     missing: bool | ArrayLike = False,
     shape: ShapeLike | None = None,
+    dtype: DTypeLike | None = None,
     start: ArrayLike | Solution | None = None,
     solver: Solver[Any] | None = None,
     callback: Callable[[np.ndarray], object] | None = None,
@@ -51,7 +53,8 @@ def solve(
     Parameters
     ----------
     b
-        The data: a vector, an image, or whatever shape ``K`` gives.
+        The data: a vector, an image, or whatever shape ``K`` gives. If they are complex, the loss is summed over their
+        real and their imaginary parts, and ``noise`` is that of each part.
     K
         An operator of this package, pylops or SciPy, or a dense or sparse matrix. None is the identity.
     prior
@@ -70,6 +73,9 @@ def solve(
         True to leave out the NaN and masked entries of b, or a boolean array that marks those to leave out.
     shape
         The shape of x, if ``K`` is a matrix and x is an image. By default it follows from ``K``, the prior or b.
+    dtype
+        ``complex`` for a complex x. The prior then acts on moduli, and one that needs real numbers is refused. By
+        default x is real, unless b is complex and ``K`` is not.
     start
         The first iterate, or an earlier :class:`Solution`. That also hands on its dual variables, so that a problem
         with a nearby weight or nearby data takes few steps. By default, a damped least-squares estimate.
@@ -79,8 +85,10 @@ def solve(
     Returns
     -------
     Solution
-        Its ``x`` is float32 if b is, and float64 otherwise. After Ctrl-C it is the latest iterate.
+        Its ``x`` has single precision if b has, or as ``dtype`` says. After Ctrl-C it is the latest iterate.
     """
+    if dtype is not None or is_complex(b):
+        return solve_as_type(solve, **locals())  # which calls this function again, with real arrays
     loss = as_loss(loss)
     check_stopping(tol, iterations, sigmas)
     arguments.check_solvers(solver)
@@ -89,7 +97,7 @@ def solve(
     if not isinstance(prior, str | None):
         prior = as_prior(prior)
         _refuse_priors_across_components(prior)
-    K = _check_operator(K, data.shape, shape, prior)
+    K = matched_operator(K, data.shape, shape, prior)
     g = variant(prior, K.dims) if isinstance(prior, str) else L1(0.0) if prior is None else prior._on_shape(K.dims)
     coefficients = sum(transform.shape[0] for _, transform in g._leaves() if transform is not None)
     require_memory(8 * (12 * sum(K.shape) + 8 * coefficients), f"solving for x of shape {K.dims}")
@@ -160,24 +168,6 @@ def _check_data(
     if (size := np.abs(data).max()) and not 1e-100 <= size <= 1e100:
         raise ValueError(f"the entries of b are of size {size:.1e}, whose squares leave the range of floats; rescale b")
     return data, given, np.dtype(np.float32 if values.dtype == np.float32 else float)
-
-
-def _check_operator(
-    K: OperatorLike | None, dimsd: tuple[int, ...], shape: ShapeLike | None, prior: Prior | str | None
-) -> Operator:
-    """Return K as a map from the shape of x to that of b."""
-    K = Identity(dimsd) if K is None else as_operator(K)
-    if K.shape[0] != math.prod(dimsd):
-        hint = "; its transpose would fit" if K.shape[1] == math.prod(dimsd) else ""
-        raise ValueError(f"K gives arrays of shape {K.dimsd}, but b has shape {dimsd}{hint}")
-    if shape is None and len(K.dims) == 1:
-        # A matrix does not know that it acts on images. A transform in the prior may, or else b.
-        leaves = prior._leaves() if isinstance(prior, Prior) else []
-        known = [*(transform.dims for _, transform in leaves if transform is not None), dimsd]
-        shape = next(
-            (dims for dims in known if len(dims) > 1 and min(dims) > 1 and math.prod(dims) == K.shape[1]), None
-        )
-    return as_operator(K, None if shape is None else as_shape(shape), None if min(dimsd) == 1 else dimsd)
 
 
 def _refuse_priors_across_components(prior: Prior) -> None:

@@ -32,11 +32,11 @@ def norm_bound(operator: Operator, gram: Callable[[], Array] | None = None) -> f
     if columns <= 256 and rows * columns <= 2**20:
         return float(np.linalg.norm(_finite(tall.todense(), operator), 2))
     product = gram().dot if gram else lambda x: tall.apply_adjoint(tall.apply(x.reshape(tall.dims))).ravel()
-    return _MARGIN * math.sqrt(_largest_eigenvalue(lambda x: _finite(product(x), operator), columns))
+    return math.sqrt(_bound_eigenvalues(lambda x: _finite(product(x), operator), columns))
 
 
-def _largest_eigenvalue(product: Callable[[Array], Array], size: int) -> float:
-    """Lanczos' estimate from below, for a positive semidefinite matrix B that is known by its `product`."""
+def _bound_eigenvalues(product: Callable[[Array], Array], size: int) -> float:
+    """Lanczos' estimate of the largest, with a margin, for a positive semidefinite B known by its `product`."""
     vector = np.random.default_rng(0).standard_normal(size)
     vector /= np.linalg.norm(vector)
     previous = np.zeros_like(vector)
@@ -48,14 +48,14 @@ def _largest_eigenvalue(product: Callable[[Array], Array], size: int) -> float:
         image -= diagonal[-1] * vector + beside[-1] * previous
         beside.append(float(np.linalg.norm(image)))
         estimates = eigvalsh_tridiagonal(diagonal, beside[1:-1], check_finite=False, lapack_driver="sterf")
-        if beside[-1] <= 1e-12 * abs(diagonal[0]):
-            break
+        if beside[-1] <= 1e-12 * abs(diagonal[0]):  # B has so few distinct eigenvalues that all have been found
+            return (1 + 1e-6) * max(float(estimates[-1]), 0.0)
         # The next vector is p(B) times the first, for the polynomial p below, and has length 1. So an eigenvector
         # beyond the margin can have had a share of at most 1 / p in the first. Stop once that is as unlikely as above.
         if np.prod((_MARGIN**2 * estimates[-1] - estimates) / beside[1:]) > 1 / _RISK:
             break
         previous, vector = vector, image / beside[-1]
-    return max(float(estimates[-1]), 0.0)
+    return _MARGIN**2 * max(float(estimates[-1]), 0.0)
 
 
 def row_norms(operator: Operator) -> Array:

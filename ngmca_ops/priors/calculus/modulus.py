@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...operators import Operator
+from ...operators.complex_signals import as_complex, as_pairs
 from ...support.overrides import acts_as
 from .._probes import keeps_signs
 from ..base import Prior, Wrapper, as_float
@@ -33,6 +34,11 @@ class Modulus(Wrapper):
         x = as_float(x)
         moduli = _moduli(x)
         return _with_moduli(x, moduli, self.prior.prox(moduli, tau))
+
+    def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
+        x = as_float(x)
+        moduli = _moduli(x)
+        return _with_moduli(x, moduli, self.prior.proxdual(moduli, tau))
 
     def project(self, x: np.ndarray) -> np.ndarray:
         projected = self.prior.project(moduli := _moduli(x))
@@ -64,8 +70,7 @@ def on_moduli(prior: Prior, transform: Operator) -> Prior:
         return Sum([on_moduli(term, transform) for term in prior.terms])
     if isinstance(prior, Modulus) or any(inner is not None for _, inner in prior._leaves()):
         return prior  # a further transform takes the real and the imaginary parts as they are
-    trial = (1, *transform.dimsd[:-1])
-    if not (prior._sees_only_sizes() or keeps_signs(lambda x: prior.prox(x, 1.0), trial)):
+    if not sees_only_moduli(prior, transform.dimsd[:-1]):
         raise TypeError(
             f"{transform!r} gives complex coefficients, so its prior must depend on their moduli alone, as L1, L0, "
             f"GroupL1 and KnownZeros do; {prior} depends on signs"
@@ -73,12 +78,17 @@ def on_moduli(prior: Prior, transform: Operator) -> Prior:
     return Modulus(prior, transform)
 
 
+def sees_only_moduli(prior: Prior, shape: tuple[int, ...]) -> bool:
+    """Whether ``prior``, on one component of ``shape``, depends on the sizes of the entries alone."""
+    return prior._sees_only_sizes() or keeps_signs(lambda x: prior.prox(x, 1.0), (1, *shape))
+
+
 def _moduli(pairs: np.ndarray) -> np.ndarray:
-    return np.abs(np.ascontiguousarray(pairs).view(np.result_type(pairs, 1j))[..., 0])
+    return np.abs(as_complex(pairs))
 
 
 def _with_moduli(pairs: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    return pairs * (new / np.where(old > 0, old, 1))[..., None]
+    return as_pairs(as_complex(pairs) * (new / np.where(old > 0, old, 1)))
 
 
 class _OfModuli(Calibration):
