@@ -3,7 +3,8 @@ Operators, and your own dictionary
 ==================================
 
 A solver needs three things from a linear operator :math:`W`: the product :math:`W x`, the adjoint :math:`W^T c`, and
-a bound on :math:`\\|W\\|` to take its step from. This tutorial looks at all three, then plugs in a new dictionary.
+a bound on :math:`\\|W\\|` to take its step from. This tutorial looks at all three, plugs in a new dictionary, and
+joins operators in blocks.
 """
 
 # %%
@@ -82,5 +83,37 @@ plain = ng.separate(truth.Y, 3, ng.NonNegative())
 print(f"non-negativity alone: {ng.metrics.sdr(plain.S, truth.S):.1f} dB")
 print(f"with the dictionary:  {ng.metrics.sdr(fit.S, truth.S):.1f} dB")
 fit.plot(truth)
+
+# %%
+# Operators in blocks
+# -------------------
+# Total variation turns a slope into a staircase. Total generalised variation (Bredies, Kunisch and Pock, 2010) does
+# not, because it gives the image :math:`x` a field of slopes :math:`v`, and charges only for what departs from it:
+#
+# .. math:: \min_{x, v} \tfrac12 \|x - b\|^2 + \alpha \|G x - v\|_{2,1} + \beta \|E v\|_{2,1}
+#
+# :math:`E v` holds the symmetrised differences of :math:`v`. The unknown is :math:`(x, v_1, v_2)`, of shape
+# ``(3, h, w)``, and each of the three terms sees it through a matrix of operators. ``Stack.of_blocks`` works out the
+# adjoint, the norm and the shapes. None stands for a block of zeros.
+rows, columns = np.indices((48, 48)) / 48
+scene = np.where(np.hypot(rows - 0.5, columns - 0.5) < 0.3, 1.5 - rows, columns / 2)
+b = scene + 0.05 * rng.standard_normal(scene.shape)
+
+one, down, across = ng.Identity(b.shape), ng.FiniteDifference(b.shape, axes=0), ng.FiniteDifference(b.shape, axes=1)
+image = ng.Stack.of_blocks([[one, None, None]])
+departure = ng.Stack.of_blocks([[down, -one, None], [across, None, -one]])
+bending = ng.Stack.of_blocks([[None, down, None], [None, None, across], [None, 0.5**0.5 * across, 0.5**0.5 * down]])
+tgv = ng.GroupL1(0.05, "bands") @ departure + ng.GroupL1(0.1, "bands") @ bending
+
+results = {
+    "data": b,
+    "total variation": ng.solve(b, prior=ng.TotalVariation(0.05), tol=1e-3).x,
+    "generalised": ng.solve(b, image, tgv, tol=1e-3).x[0],
+}
+_, panels = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained", subplot_kw={"xticks": [], "yticks": []})
+for panel, (name, x) in zip(panels, results.items(), strict=True):
+    panel.imshow(x, cmap="gray", vmin=0, vmax=1.3)
+    panel.set_title(f"{name}: error {np.std(x - scene):.3f}")
+    print(panel.get_title())
 
 plt.show()

@@ -33,10 +33,10 @@ class Notation:
     def product(self, *factors: str) -> str:
         return (r"\," if self.latex else " ").join(factors)
 
-    def blocks(self, formulas: Iterable[str], vertical: bool) -> str:
+    def blocks(self, rows: Iterable[Iterable[str]]) -> str:
         if self.latex:
-            return r"\begin{bmatrix}" + (r" \\ " if vertical else " & ").join(formulas) + r"\end{bmatrix}"
-        return "[" + ("; " if vertical else ", ").join(formulas) + "]"
+            return r"\begin{bmatrix}" + r" \\ ".join(map(" & ".join, rows)) + r"\end{bmatrix}"
+        return "[" + "; ".join(map(", ".join, rows)) + "]"
 
 
 def describe(operator: Operator, latex: bool = False) -> str:

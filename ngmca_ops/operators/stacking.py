@@ -11,6 +11,7 @@ from ._printing import Notation
 from .algebra import Composite
 from .bands import Bands
 from .base import Operator, OperatorLike
+from .blocks import BlockMatrix
 from .foreign import as_dictionary, as_operator
 
 
@@ -20,6 +21,7 @@ class Stack(Composite):
     If every part gives one or several arrays of the signal's shape, `dimsd` is ``(arrays, *dims)``. Otherwise the
     outputs are flattened and joined. Each part keeps its bands. A stack of tight frames is tight, with
     :math:`c = \sum_i c_i`. If any part has complex coefficients, the others count as complex too.
+    For operators on several signals, see :meth:`of_blocks`.
 
     Parameters
     ----------
@@ -52,6 +54,23 @@ class Stack(Composite):
             cogram_scale=parts[0].cogram_scale if len(parts) == 1 else None,
             bands=bands,
         )
+
+    @staticmethod
+    def of_blocks(rows: Sequence[Sequence[OperatorLike | None]]) -> BlockMatrix:
+        r"""Return the matrix of operators that takes several unknowns :math:`x_j` to :math:`y_i = \sum_j W_{ij} x_j`.
+
+        The unknowns make up one array. If each is one or several arrays of one shape, they are its layers: an image and
+        its two slopes have shape ``(3, h, w)``. Otherwise they are flattened and joined. The same goes for the outputs.
+        The methods ``split_input`` and ``split`` of the result take the two apart again.
+
+        Parameters
+        ----------
+        rows
+            A list of rows, each a list of what :func:`as_operator` takes, with None for a block of zeros. The blocks of
+            a column share their input, and those of a row their output. A column of None alone has the shape of the
+            smallest other unknown; for another shape, write ``0 * W`` in it.
+        """
+        return BlockMatrix(rows)
 
     def split(self, C: Array) -> list[Array]:
         """The coefficients of each part, in its own shape, from coefficients of shape ``(..., *dimsd)``."""
@@ -94,7 +113,7 @@ class Stack(Composite):
         return self._join([part.atom_norms() for part in self.parts])
 
     def _formula(self, notation: Notation) -> str:
-        return notation.blocks((part._formula(notation) for part in self.parts), vertical=True)
+        return notation.blocks([part._formula(notation)] for part in self.parts)
 
     def __repr__(self) -> str:
         return f"Stack({', '.join(map(repr, self.parts))})"
@@ -131,7 +150,7 @@ class Union(Composite):
         return self._stack.norm()
 
     def _formula(self, notation: Notation) -> str:
-        return notation.blocks((part._formula(notation) for part in self.parts), vertical=False)
+        return notation.blocks([[part._formula(notation) for part in self.parts]])
 
     def __repr__(self) -> str:
         return f"Union({', '.join(map(repr, self.parts))})"
