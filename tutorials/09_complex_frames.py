@@ -63,4 +63,20 @@ for panel, (name, prior) in zip(panels, priors.items(), strict=True):
 # %%
 # For a complex transform of your own, give :class:`~ngmca_ops.FunctionOperator` a forward function that returns
 # complex numbers, and its conjugate transpose.
+#
+# Complex data and complex unknowns
+# ---------------------------------
+# :func:`~ngmca_ops.solve` takes complex data as they are. The unknown stays real unless ``dtype=complex`` is given, and
+# the prior then acts on moduli. As in magnetic resonance imaging, we measure a third of the frequencies of an image
+# that has a phase.
+image = (np.hypot(rows - 32, columns - 28) < 18) * (1 + (rows > 36)) * np.exp(1j * columns / 40)
+frequency = np.hypot(*np.meshgrid(np.fft.fftfreq(64), np.fft.fftfreq(64)))
+rng = np.random.default_rng(0)
+seen = rng.random((64, 64)) < 1 / (1 + (frequency / 0.25) ** 3)
+b = np.fft.fft2(image, norm="ortho") + 0.02 * rng.standard_normal((64, 64, 2)) @ [1, 1j]
+
+found = ng.solve(b, ng.Fourier((64, 64)), ng.TotalVariation(0.01), missing=~seen, dtype=complex, tol=1e-3).x
+for name, x in {"zeros for what is missing": np.fft.ifft2(b * seen, norm="ortho"), "total variation": found}.items():
+    print(f"{name}: error {np.linalg.norm(x - image) / np.linalg.norm(image):.1%}")
+
 plt.show()

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..losses import Loss, as_loss
 from ..operators import Identity, Operator, as_operator
 from ..operators.base import OperatorLike
-from ..operators.complex_signals import as_complex, as_pairs, on_complex_signals
+from ..operators.complex_signals import on_complex_signals
 from ..operators.foreign import Reshaped
+from ..operators.pairs import as_complex, as_pairs
 from ..priors import Prior, as_prior
 from ..priors.base import PriorLike, fits
 from ..priors.calculus.complex_signals import on_complex_signal

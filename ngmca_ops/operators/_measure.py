@@ -101,7 +101,8 @@ def gram_spectrum(operator: Operator, basis: FastBasis) -> Array | None:
 
     The signal whose coefficients are all 1 shows what they would be, and a random signal whether they are.
     """
-    dims = operator.dims
+    if not basis.fits(dims := operator.dims):
+        return None
     if operator.gram_scale:
         return np.broadcast_to(operator.gram_scale, (1,) * len(dims))
     noise = np.random.default_rng(0).standard_normal(dims)

@@ -22,6 +22,7 @@ from . import _measure
 from ._printing import Notation, describe
 from .bands import Bands, compact
 from .fast_bases import FastBasis
+from .pairs import as_complex
 
 #: Whatever can stand for an operator: ours, those of pylops and SciPy, and dense or sparse matrices.
 OperatorLike: TypeAlias = pylops.LinearOperator | LinearOperator | sparray | spmatrix | ArrayLike
@@ -177,6 +178,13 @@ class Operator(pylops.LinearOperator):
                 self._apply_adjoint_into(batch, results)
         return out
 
+    def apply_gram(self, X: Array) -> Array:
+        """Return :math:`W^T W x` for each signal in the float array `X`. Some operators have a shorter way to it.
+
+        :meta private:
+        """
+        return self.gram_scale * X if self.gram_scale else self.apply_adjoint(self.apply(X))
+
     def _apply(self, X: Array) -> Array:
         if type(self)._apply_into is Operator._apply_into:
             raise NotImplementedError(f"{type(self).__name__} must define _apply(X), for X of shape (N, *dims)")
@@ -203,7 +211,7 @@ class Operator(pylops.LinearOperator):
 
     def _natural(self, C: Array) -> Array:
         """View C-contiguous coefficients as complex numbers, if that is what they are."""
-        return C.view(np.result_type(C, 1j))[..., 0] if self.complex_coefficients else C
+        return as_complex(C) if self.complex_coefficients else C
 
     def _store(self, result: ArrayLike, out: Array, source: str) -> None:
         result = np.asarray(result)

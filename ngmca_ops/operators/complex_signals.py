@@ -11,19 +11,11 @@ from . import _measure
 from ._printing import Notation
 from .bands import Bands
 from .base import Operator
+from .elementary import DCT
+from .fast_bases import COMPLEX_FOURIER
 from .foreign import Reshaped, Wrapped
 from .fourier import Fourier
-
-
-def as_pairs(values: Array) -> Array:
-    """Complex numbers as pairs of real ones. It is a view where that is possible."""
-    values = np.ascontiguousarray(values, np.complex64 if values.dtype in (np.float32, np.complex64) else complex)
-    return values[..., None].view(values.real.dtype)
-
-
-def as_complex(pairs: Array) -> Array:
-    """Pairs of floats as complex numbers. It is a view where that is possible."""
-    return np.ascontiguousarray(pairs).view(np.result_type(pairs, 1j))[..., 0]
+from .pairs import as_complex, as_pairs
 
 
 def on_complex_signals(operator: Operator) -> Operator:
@@ -39,7 +31,7 @@ def _extended(operator: Operator) -> Operator:
         dimsd = operator.dimsd if operator.complex_coefficients else (*operator.dimsd, 2)
         return Reshaped(on_complex_signals(operator.operator), (*operator.dims, 2), dimsd)
     if not operator.complex_coefficients:
-        return _RealMatrix(operator)
+        return _Cosines(operator) if acts_as(operator, DCT) else _RealMatrix(operator)
     return _Native(operator) if acts_as(operator, Fourier) or acts_as(operator, Wrapped) else _ComplexMatrix(operator)
 
 
@@ -58,6 +50,15 @@ class _OnPairs(Operator):
         )
         if not is_real:  # half of a Fourier transform is tight on real signals, but not on complex ones
             _measure.frame_facts(self)
+
+    def apply_gram(self, X: Array) -> Array:
+        # Two bare FFTs are faster than a mask and a transform each way, above all those of another library.
+        may_be_mask = self.operator.complex_coefficients and not self.gram_scale
+        if not may_be_mask or (spectrum := self.gram_spectrum(COMPLEX_FOURIER)) is None:
+            return super().apply_gram(X)
+        coefficients = COMPLEX_FOURIER.forward(X, self.dims)
+        coefficients *= spectrum
+        return COMPLEX_FOURIER.inverse(coefficients, self.dims)
 
     def _atom_norms(self) -> Array:
         norms = self.operator.atom_norms()
@@ -89,6 +90,16 @@ class _RealMatrix(_OnPairs):
 
     def _norm(self) -> float:
         return self.operator.norm()
+
+
+class _Cosines(_OnPairs):
+    """The cosine transform leaves a further axis alone, so the parts need not be taken apart."""
+
+    def _apply_into(self, X: Array, out: Array) -> None:
+        out[...] = self.operator._apply(X)
+
+    def _apply_adjoint_into(self, C: Array, out: Array) -> None:
+        out[...] = self.operator._apply_adjoint(C)
 
 
 class _ComplexMatrix(_OnPairs):

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 
 from ..support.shapes import Array, Shape
+from .pairs import as_complex, as_pairs
 
 if TYPE_CHECKING:
     from .base import Operator
@@ -25,6 +26,9 @@ class FastBasis(NamedTuple):
     name: str
     transform: Callable[..., Array]
     inverse_transform: Callable[..., Array]
+
+    def fits(self, dims: Shape) -> bool:
+        return self is not COMPLEX_FOURIER or (len(dims) > 1 and dims[-1] == 2)
 
     def forward(self, X: Array, dims: Shape) -> Array:
         return self.transform(X, axes=range(-len(dims), 0), norm="ortho")
@@ -38,10 +42,23 @@ FOURIER = FastBasis("Fourier", scipy.fft.rfftn, scipy.fft.irfftn)
 COSINE = FastBasis("cosine", scipy.fft.dctn, scipy.fft.idctn)
 
 
+def _fft_of_pairs(X: Array, axes: range, norm: str) -> Array:
+    return scipy.fft.fftn(as_complex(X)[..., None], axes=axes[:-1], norm=norm)
+
+
+def _pairs_from_fft(C: Array, s: Shape, axes: range, norm: str) -> Array:
+    return as_pairs(scipy.fft.ifftn(C, axes=axes[:-1], norm=norm)[..., 0])
+
+
+#: For complex signals, whose last axis holds the two parts. It also diagonalises a mask that is not symmetric.
+COMPLEX_FOURIER = FastBasis("complex Fourier", _fft_of_pairs, _pairs_from_fft)
+FAST_BASES = (FOURIER, COSINE, COMPLEX_FOURIER)
+
+
 def shared_basis(operators: Iterable[Operator | None]) -> tuple[FastBasis, list[Array]] | None:
     """A basis that diagonalises ``K^T K`` for all `operators`, and the eigenvalues of each. None is the identity."""
     operators = list(operators)
-    for basis in (FOURIER, COSINE):
+    for basis in FAST_BASES:
         spectra = []
         for K in operators:
             if (spectrum := np.ones(()) if K is None else K.gram_spectrum(basis)) is None:

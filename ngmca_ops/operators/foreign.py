@@ -188,6 +188,9 @@ class Reshaped(Operator):
     def _apply_adjoint_into(self, C: Array, out: Array) -> None:
         self.operator._apply_adjoint_into(C.reshape(-1, *self.operator.dimsd), out.reshape(-1, *self.operator.dims))
 
+    def apply_gram(self, X: Array) -> Array:
+        return self.operator.apply_gram(X.reshape(-1, *self.operator.dims)).reshape(X.shape)
+
     def _build_adjoint(self) -> Operator:
         return Reshaped(self.operator.H, self.dimsd, self.dims)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...operators import Operator
-from ...operators.complex_signals import as_complex, as_pairs
+from ...operators.pairs import as_complex, as_pairs
 from ...support.overrides import acts_as
 from .._probes import keeps_signs
 from ..base import Prior, Wrapper, as_float
