@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.memory import require_memory
 from ._errors import ReadError
 from ._measurements import Measurements
+from ._sizes import check_size
 
 Trace: TypeAlias = tuple[NDArray, NDArray]  # positions, and the values there
 
@@ -26,13 +26,31 @@ def on_common_axis(traces: Sequence[Trace], resample: bool) -> Measurements:
     return resampled(traces) if resample else _padded(traces)
 
 
+def from_peaks(traces: Sequence[Trace], are_masses: bool) -> Measurements:
+    """Join lists of peaks, with zero where one has none. Masses are summed at the nearest whole number."""
+    positions = np.concatenate([x for x, _ in traces], dtype=np.float64)
+    if not positions.size or not np.isfinite(positions).all():
+        raise ReadError("a peak has no position" if positions.size else "it lists no peaks")
+    if are_masses:
+        low, high = np.floor(positions.min() + 0.5), np.floor(positions.max() + 0.5)
+        check_size((len(traces), high - low + 1))
+        axis, note = np.arange(low, high + 1), "binned the peaks to nominal mass, with zero for absent ions"
+    else:
+        axis, note = np.unique(positions), "read lists of peaks, with zero where a list has none"
+        check_size((len(traces), len(axis)))
+    Y = np.zeros((len(traces), len(axis)))
+    for spectrum, (x, y) in zip(Y, traces, strict=True):
+        np.add.at(spectrum, np.searchsorted(axis, np.floor(x + 0.5) if are_masses else x), y)
+    return Measurements(Y, axis, "m/z" if are_masses else None, notes=(note,))
+
+
 def resampled(traces: Sequence[Trace]) -> Measurements:
     """Interpolate linearly, over the range that all share, at the positions of the spectrum that has most there."""
     low, high = max(x.min() for x, _ in traces), min(x.max() for x, _ in traces)
     axis = max((x[(x >= low) & (x <= high)] for x, _ in traces), key=len).astype(np.float64)
     if len(axis) < 2:
         raise ReadError("the spectra have no range in common, so they cannot be resampled")
-    require_memory(8 * len(traces) * len(axis), f"resampling {len(traces)} spectra")
+    check_size((len(traces), len(axis)))
     Y = np.empty((len(traces), len(axis)))
     for spectrum, (x, y) in zip(Y, traces, strict=True):
         order = np.argsort(x, kind="stable")
@@ -61,7 +79,7 @@ def _padded(traces: Sequence[Trace]) -> Measurements:
             other = longest if longest != index else int(index == 0)
             raise ReadError(f"spectra {other + 1} and {index + 1} are sampled at different positions; {RESAMPLE}")
 
-    require_memory(8 * len(traces) * len(axis), f"padding {len(traces)} spectra to {len(axis)} samples")
+    check_size((len(traces), len(axis)))
     Y = np.full((len(traces), len(axis)), np.nan)
     for spectrum, place, (_, y) in zip(Y, places, traces, strict=True):
         spectrum[place] = y

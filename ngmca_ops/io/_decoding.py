@@ -5,12 +5,10 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ..support.memory import require_memory
 from ._errors import ReadError, option
+from ._sizes import MEMORY_PER_CHARACTER, check_bytes, memory_of_text
 
-# Each cell becomes a Python string and then a float, and each line two lists and two records.
-_MEMORY_PER_BYTE, _MEMORY_PER_CELL, _MEMORY_PER_LINE = 8, 130, 500
-_PROBES, _PROBE_BYTES = 16, 4096
+_PROBE_BYTES = 4096
 _MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,7 +19,6 @@ _MARKS = {  # UTF-32 first, since its little-endian mark begins with UTF-16's
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # Instruments fill fields of a fixed width with NUL. A whole sector of it, or any inside a number, is damage.
 _PADDING = re.compile(r"(?<![\x00\d])\x00{1,511}(?!\x00)|(?<!\x00)\x00{1,511}(?![\x00\d])")
-_CELL = re.compile(r"[^\s,;|]+(?:,\d+(?=[\t;]))?|(?<=[\t,;|])[\t,;|]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _FULL_WIDTH_NUMERAL = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff19]")
 _LINE_END = re.compile("\r*\n|[\r\x0c\u2028\u2029]")
@@ -29,7 +26,7 @@ _LINE_END = re.compile("\r*\n|[\r\x0c\u2028\u2029]")
 
 def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """Return the text with plain line ends, and a note if its encoding was a guess."""
-    require_memory(_MEMORY_PER_BYTE * path.stat().st_size, f"reading {path} as text")
+    check_bytes(MEMORY_PER_CHARACTER * path.stat().st_size, "reading it as text")
     data = path.read_bytes()
     notes: tuple[str, ...] = ()
     if encoding := encoding or _evident_encoding(data):
@@ -49,6 +46,7 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     text = _LINE_END.sub("\n", plain_characters(text))
     if _CONTROL.search(text):
         raise ReadError("it is neither text nor of a format that can be read; export it as CSV or JCAMP-DX")
+    check_bytes(memory_of_text(text), "reading it as text")
     return text, notes
 
 
@@ -63,18 +61,6 @@ def as_utf8(start: bytes) -> bytes:
     """The first bytes of a file, without any byte-order mark and in the encoding that signatures are written in."""
     encoding = next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
     return start if encoding is None else start.decode(encoding, "ignore").lstrip("\ufeff").encode()
-
-
-def require_memory_for_cells(text: str, name: object) -> None:
-    """Refuse text whose table would not fit: a byte costs several times more in short lines and cells than in long."""
-    starts = range(0, len(text), max(len(text) // _PROBES, _PROBE_BYTES))
-    sample = "".join(text[start : start + _PROBE_BYTES] for start in starts)
-    cells = len(_CELL.findall(sample)) * len(text) / max(len(sample), 1)
-    require_memory(memory_of_table(len(text), cells, text.count("\n")), f"reading {name} as text")
-
-
-def memory_of_table(characters: float, cells: float, lines: float) -> float:
-    return _MEMORY_PER_BYTE * characters + _MEMORY_PER_CELL * cells + _MEMORY_PER_LINE * lines
 
 
 def _guess(data: bytes) -> str:

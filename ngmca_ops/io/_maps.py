@@ -30,7 +30,7 @@ def as_map(found: Measurements, x: NDArray, y: NDArray, options: Options) -> Mea
     images = np.ascontiguousarray(found.Y.T[:, np.argsort(pixels)]).reshape(-1, height, width)
     note = f"made images of the grid of positions; for spectra, pass {option('maps', 'spectra')}"
     labels = None if found.axis is None else as_labels(found.axis)
-    return Measurements(images, labels=labels, notes=(*found.notes, note))
+    return Measurements(images, labels=labels, notes=(*found.notes, note), _units=found._units)
 
 
 def label_by_positions(coordinates: list[NDArray]) -> tuple[str, ...] | None:

@@ -1,7 +1,7 @@
 """What reading a file gives."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ._errors import clipped
 from ._options import Orientation
+from ._units import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,8 @@ class Measurements:
     Attributes
     ----------
     Y : (m, n) or (m, h, w) array
-        One spectrum or image for each measurement. Text gives float64; binary files keep their type.
+        One spectrum or image for each measurement. Text gives float64; binary files keep their type. A file that names
+        its dimensions may give more of them, such as (channels, depth, h, w).
     axis : (n,) array or None
         The position of each sample, in the order of the file.
     axis_name
@@ -41,12 +43,13 @@ class Measurements:
     orientation: Orientation = "rows"
     sources: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    _units: Units | None = field(default=None, repr=False)  # from the readers, until the files have been joined
 
     def describe(self) -> str:
         """Sum up what was read in one line, with the notes, if any, on a second."""
         count, *shape = self.Y.shape
-        if len(shape) == 2:
-            summary = f"{count} {'image' if count == 1 else 'images'} of {shape[0]} x {shape[1]} pixels"
+        if len(shape) > 1:
+            summary = f"{count} {'image' if count == 1 else 'images'} of {' x '.join(map(str, shape))} pixels"
         else:
             place = "one file each" if count == len(self.sources) > 1 else f"in {self.orientation}"
             summary = f"{count} {'spectrum' if count == 1 else 'spectra'} of {shape[0]} samples, {place}; "

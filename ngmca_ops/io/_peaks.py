@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from ..support.dimensions import names_an_axis
-from ._decoding import read_text, require_memory_for_cells
+from ._decoding import read_text
 from ._errors import ReadError, clipped, reading
 from ._labels import SUMMARY, unprotect
 from ._numbers import find_decimal, parse_either, parse_number
@@ -38,7 +38,6 @@ def read_peaks(
     options = Options(delimiter=delimiter, decimal=decimal, encoding=encoding)
     with reading(Path(path)):
         text, _ = read_text(Path(path), encoding)
-        require_memory_for_cells(text, path)
         rows, delimiter = split_rows(text, options)
         rows = [row for row in rows if not row.is_comment]
         start = next((index for index, row in enumerate(rows) if _count_numbers(row) >= 2), None)

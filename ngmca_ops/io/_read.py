@@ -60,7 +60,7 @@ def read(
     encoding
         The encoding of text, by any name that Python knows.
     lazy
-        Map a single .npy or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same.
+        Map a single .npy, FITS or ENVI file as a read-only :class:`numpy.memmap`. Anything else is loaded all the same.
         A large ENVI file with gains, or in which its ignore value occurs, is first converted into a temporary file.
     layout
         ``"long"`` if the axis starts again for each new spectrum, or ``"wide"`` if each row or column is one whole
@@ -120,7 +120,7 @@ def read(
     if bounds and found.Y.ndim == 2:
         with reading(files[0]):
             found = cropped(found, *bounds)
-    return noted(found, *notes)
+    return noted(replace(found, _units=None), *notes)
 
 
 def _read_file(path: Path, options: Options, bounds: tuple[float, float] | None) -> Measurements:

@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..support.memory import require_memory
-from ._common_axis import RESAMPLE, resampled
+from ._common_axis import RESAMPLE, from_peaks, resampled
 from ._errors import ReadError, listing
 from ._measurements import Measurements
+from ._sizes import check_bytes
+from ._units import Units, axis_unit, compare_units
 
 _AXIS_TOLERANCE = 0.05  # of a step: enough for rounding, too little for another calibration
 _MOST_NOTES = 5
@@ -18,26 +20,34 @@ _MOST_NOTES = 5
 def stack(files: Iterable[Measurements], resample: bool) -> Measurements:
     """Join files of the same samples, taking them one by one so that too many are refused early."""
     parts: list[Measurements] = []
-    arrays: list[np.ndarray] = []
     nbytes = 0
     for part in files:
         parts.append(part)
         nbytes += part.Y.nbytes
-        require_memory(2 * nbytes, f"joining the first {len(parts)} files")
-        resample = resample and part.axis is not None
-        if not resample:
-            arrays += [_aligned(waiting, parts[0]) for waiting in parts[len(arrays) :]]
+        check_bytes(2 * nbytes, f"joining the first {len(parts)} files, up to {part.sources[0]},")
+    units = [part._units or Units() for part in parts]
+    units = [
+        replace(each, axis=each.axis or axis_unit(part.axis_name)) for each, part in zip(units, parts, strict=True)
+    ]
+    remedy = "convert the files to one unit" if parts[0].Y.ndim == 2 else None  # images share no axis
+    unlike = compare_units(zip((part.sources[0].name for part in parts), units, strict=True), remedy)
 
-    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    traces = [(part.axis, spectrum) for part in parts if part.axis is not None for spectrum in part.Y]
+    if all(each.are_peaks for each in units):
+        joined = from_peaks(traces, are_masses=all(each.axis == "m/z" for each in units))
+    elif resample and all(part.axis is not None for part in parts):
+        if any(each.are_peaks for each in units):
+            raise ReadError("some of the files list peaks, which cannot be interpolated like the spectra of the others")
+        joined = resampled(traces)
+    else:
+        joined = Measurements(np.concatenate([_aligned(part, parts[0]) for part in parts]), parts[0].axis)
+
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes if note not in joined.notes))
     several = [part.sources[0].name for part in parts if len(part.Y) > 1]
     if 0 < 2 * len(several) < len(parts):
         notes = (f"most files hold one measurement, but there are several in {listing(several)}", *notes)
     if len(notes) > _MOST_NOTES:
         notes = (*notes[:_MOST_NOTES], f"{len(notes) - _MOST_NOTES} more notes show if the files are read one by one")
-    if resample:
-        joined = resampled([(part.axis, spectrum) for part in parts if part.axis is not None for spectrum in part.Y])
-    else:
-        joined = Measurements(np.concatenate(arrays), parts[0].axis)
 
     stems = Counter(_stem(part.sources[0]) for part in parts)
     labels = []
@@ -52,7 +62,7 @@ def stack(files: Iterable[Measurements], resample: bool) -> Measurements:
         labels=tuple(labels),
         orientation=parts[0].orientation,
         sources=tuple(source for part in parts for source in part.sources),
-        notes=notes + joined.notes,
+        notes=(*unlike, *notes, *joined.notes),
     )
 
 

@@ -252,7 +252,6 @@ def test_bruker_experiments(tmp_path):
 @pytest.mark.parametrize(
     ("save", "module", "hint"),
     [
-        (lambda path: path.write_text(jcamp_block(packed(Y[0]))), "jcamp", "'jcamp' .* install jcamp"),
         (lambda path: save_book(path, a=[[1]]), "python_calamine", "'excel' .* install python-calamine"),
         (lambda path: path.write_bytes(b"\n\n\xfe\xfe"), "brukeropus", "'opus' .* install brukeropus"),
         (save_spc, "spc_io.low_level.spc_raw", "'spc' .* install spc-io"),
@@ -314,3 +313,156 @@ def test_emsa(parse, kind, numbers):
     assert_array_equal(found.axis, AXIS)
     with pytest.raises(ReadError, match="cut short"):
         parse((header + "".join(rows[:-1])).encode("utf-16"))
+
+
+@pytest.mark.parametrize("promised", [15, 17])
+def test_a_count_that_is_off_by_one_is_noted_if_the_file_is_complete(parse, promised):
+    emsa = f"#FORMAT : EMSA/MAS\n#NPOINTS : {promised}\n#DATATYPE : XY\n" + points(Y[0]).replace("; ", "\n")
+    texts = [
+        jcamp_block(packed(Y[0]), NPOINTS=promised),
+        jcamp_block(packed(Y[0]), NPOINTS=promised, LASTX=998 + 2 * promised),
+        jcamp_block(packed(Y[0]), NPOINTS=promised, LASTX=998 + 2 * promised, DELTAX=2),
+        jcamp_block(points(Y[0]), form="XYPOINTS=(XY..XY)", NPOINTS=promised),
+        emsa + "\n#ENDOFDATA :\n",
+    ]
+    for text in texts:
+        found = parse(text)
+        assert_array_equal(found.Y, Y[:1])
+        assert_allclose(found.axis, AXIS)
+        assert f"promises {promised}" in found.describe()
+        with pytest.raises(ReadError, match="cut short"):
+            parse(text[: text.rindex("\n#")])
+
+
+@pytest.mark.parametrize(
+    ("records", "first"),
+    [
+        ({".SHIFT REFERENCE": "INTERNAL, CDCl3, 1, 9.5"}, 9.5),
+        ({".SHIFT REFERENCE": "(INTERNAL, 1,4-dioxane, 11, 3.75)"}, 3.8),
+        ({"$OFFSET": 9.5}, 9.5),
+    ],
+)
+def test_the_nmr_reference_sets_the_axis(parse, records, first):
+    hertz = {"XUNITS": "HZ", "FIRSTX": 30, "LASTX": 0, ".OBSERVE FREQUENCY": 400}
+    found = parse(jcamp_block(packed(Y[0]), **hertz, **records))
+    assert_allclose(found.axis, first - np.arange(16) * 2 / 400)
+    assert found.axis_name == "ppm" and parse(jcamp_block(packed(Y[0]), **hertz)).axis_name == "HZ"
+
+
+SCANS = [{27.9: 5, 28.2: 1, 31: 9}, {}, {30.1: 7}]
+BINNED = [[6, 0, 0, 9], [0, 0, 0, 0], [0, 0, 7, 0]]
+
+
+def jcamp_scans(**records):
+    tables = ((points(scan.values(), scan), len(scan)) for scan in SCANS)
+    return "".join(jcamp_block(text, form="PEAK TABLE=(XY..XY)", NPOINTS=size, **records) for text, size in tables)
+
+
+def spc(traces, flags=0b11010100, x_type=9, y_type=0, count=0, planes=(0, 0, 0)):
+    header = bytearray(struct.pack("<BBBbIddIBB", flags, 0x4B, 0, -128, count, 1000, 1030, len(traces), x_type, y_type))
+    header = header.ljust(312, b"\0") + struct.pack("<fIf", *planes)
+    return header.ljust(512, b"\0") + b"".join(
+        struct.pack("<BbHfffIIf4x", 0, -128, k, k, k + 1, 0, len(numbers) // 2, 0, k) + np.float32(numbers).tobytes()
+        for k, numbers in enumerate(traces)
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        jcamp_scans(XUNITS="M/Z"),
+        jcamp_block(packed(Y[0]), XUNITS="SECONDS") + jcamp_scans(XUNITS="M/Z"),
+        "##TITLE=run\n##DATA TYPE=MASS SPECTRUM\n##NTUPLES=MASS SPECTRUM\n##SYMBOL=X, Y, T\n##VAR_DIM=3, 3, 3\n"
+        + "".join(f"##PAGE=T={t}\n##DATA TABLE=(XY..XY), PEAKS\n{points(s.values(), s)}\n" for t, s in enumerate(SCANS))
+        + "##END NTUPLES=MASS SPECTRUM\n##END=\n",
+        spc([[*scan, *scan.values()] for scan in SCANS]),
+    ],
+    ids=["blocks", "with a chromatogram", "pages", "spc"],
+)
+def test_mass_peaks_are_binned_and_never_interpolated(parse, content):
+    found = parse(content, resample=True)
+    assert found.Y.tolist() == BINNED and found.axis.tolist() == [28, 29, 30, 31]
+    assert found.axis_name.lower() == "m/z" and "nominal mass" in found.describe()
+
+
+def test_other_peaks_keep_their_positions(parse):
+    found = parse(jcamp_scans())
+    assert found.axis.tolist() == [27.9, 28.2, 30.1, 31] and found.Y[2].tolist() == [0, 0, 7, 0]
+
+
+@pytest.mark.parametrize(("step", "levels"), [(10, (0, 10, 20)), (0, (0, 4, 8))])
+def test_spc_planes(parse, step, levels):
+    content = spc(Y, flags=4, x_type=1, count=16, planes=(0.5, 3, step))
+    assert parse(content).labels == tuple(f"{z:g} {w}" for w in levels for z in (0, 0.5, 1, 1.5))
+    assert_array_equal(parse(content, maps="images").Y, Y.T.reshape(16, 3, 4))
+
+
+def table_in(x_unit, y_unit):
+    return f"{x_unit},{y_unit}\n" + points(Y[0]).replace("; ", "\n")
+
+
+@pytest.mark.parametrize(
+    ("same", "other_values", "other_axis"),
+    [
+        [
+            jcamp_block(packed(Y[0]), XUNITS=x, YUNITS=y)
+            for x, y in [("cm-1", "Absorbance"), ("1/CM", "%T"), ("nm", "")]
+        ],
+        [spc(Y[:1], 0, x, y, count=16) for x, y in [(1, 2), (1, 128), (3, 2)]],
+        [table_in("Wavenumber", "Abs"), table_in("cm^-1", "Transmittance (%)"), table_in("Wavelength (nm)", "Abs")],
+        [f"XUNITS,{x}\nYUNITS,{y}\n" + table_in("x", "y") for x, y in [("1/CM", "ABS"), ("1/CM", "%T"), ("nm", "ABS")]],
+        ["x,y\n" + table_in(*units) for units in [("1/cm", "Abs"), ("1/cm", "%T"), ("nm", "Abs")]],
+    ],
+    ids=["jcamp", "spc", "headings", "keys", "row of units"],
+)
+def test_files_in_different_units_are_never_joined_silently(tmp_path, same, other_values, other_axis):
+    def join(content):
+        (tmp_path / "a").write_text(jcamp_block(packed(Y[1]), YUNITS="ABSORBANCE"))
+        (tmp_path / "b").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read(tmp_path)
+
+    assert not join(same).notes
+    assert "values are in different units: absorbance in a" in join(other_values).notes[0]
+    with pytest.raises(ReadError, match="axes are in different units: 1/cm in a, nm in b"):
+        join(other_axis)
+
+
+@pytest.mark.parametrize("place", ["XFD1048576", "XFD3", "C900000", "A300", "Q5"])
+@pytest.mark.parametrize("value", ["checked", 7])
+def test_a_stray_cell_is_left_out_with_a_note(tmp_path, place, value):
+    book = openpyxl.Workbook()
+    for row in [["Wavelength", *"abc"], *np.column_stack([AXIS, *Y[:3]]).tolist()]:
+        book.active.append(row)
+    book.active[place] = value
+    book.save(tmp_path / "a.xlsx")
+    found = read(tmp_path / "a.xlsx")
+    assert_array_equal(found.Y, Y[:3])
+    assert f"'{value}' on line {place.lstrip('ACDFQX')}" in found.describe()
+
+
+@pytest.mark.parametrize(
+    ("top", "labels"),
+    [
+        ("Sample:,oak,ash,elm\nDose:,900,77,5 and 2\n\nChannel,Counts,Counts,Counts", ("oak", "ash", "elm")),
+        ("Title,oak,ash,elm\nChannel,Counts,Counts,Counts", ("oak", "ash", "elm")),
+        ("Heat,10,20,30\nChannel,Counts,Counts,Counts", ("10", "20", "30")),
+        ("Heat,10,20,30\nGain,1,1,2\nChannel,a,b,c", ("a", "b", "c")),
+        ("points,scans,gain,slit\n16,4,0.5,3\n\nChannel,a,b,c", ("a", "b", "c")),
+    ],
+)
+def test_settings_above_the_heading(parse, top, labels):
+    found = parse(top + "".join(f"\n{x:g},{a},{b},{c}" for x, a, b, c in zip(AXIS, *Y[:3], strict=True)), "a.csv")
+    assert_array_equal(found.Y, Y[:3])
+    assert (found.axis_name, found.labels) == ("Channel", labels)
+
+
+@pytest.mark.parametrize("row", [0, 20, 47])
+def test_a_slip_in_the_names_of_a_long_table(parse, row):
+    rows = [[name, x, value] for name, y in zip("abc", Y, strict=False) for x, value in zip(AXIS, y, strict=True)]
+    rows[row][0] = "slip"
+    found = parse("sample,wavelength,value\n" + "".join("{},{},{}\n".format(*row) for row in rows), "a.csv")
+    assert_array_equal(found.Y, Y[:3])
+    assert found.labels == ("a", "b", "c") and "'slip'" in found.describe()
+    rows.sort(key=lambda row: row[1])
+    with pytest.raises(ReadError, match="only one row belongs to 'slip'"):
+        parse("sample,wavelength,value\n" + "".join("{},{},{}\n".format(*row) for row in rows), "a.csv")

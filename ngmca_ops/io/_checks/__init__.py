@@ -14,7 +14,7 @@ def check(found: Measurements, options: Options, *, is_table: bool) -> Measureme
 
     A table of cells does not say what it holds, so it gets less benefit of the doubt than an array.
     """
-    if found.Y.ndim == 3 or options.axis == "none":
+    if found.Y.ndim > 2 or options.axis == "none":
         found = without_dropped(found, options.drop or (), found.labels)
     else:
         labels = found.labels

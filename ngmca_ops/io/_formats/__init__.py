@@ -1,6 +1,7 @@
 """The table of formats. A format is one row here, and one module with a function ``read(path, options)``."""
 
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,14 +10,14 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ...support.memory import require_memory
 from .._decoding import as_utf8
 from .._errors import ReadError
 from .._measurements import Measurements
 from .._options import Options
+from .._sizes import MEMORY_PER_CHARACTER, check_bytes, memory_of_text
 
 _SIGNATURE_BYTES = 512
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,10 @@ class Format:
     suffixes: tuple[str, ...] = ()  # for files whose first bytes match no signature
     asks_module: bool = False  # the module's ``recognises(path)`` has to agree
     is_table: bool = False  # the file does not say what its cells hold
+    memory_per_byte: float = 0  # of a file that is loaded whole; other formats declare the size of each array
 
     def read(self, path: Path, options: Options) -> Measurements:
+        check_bytes(self.memory_per_byte * path.stat().st_size)
         return self._load().read(path, options)
 
     def matches(self, path: Path, start: bytes) -> bool:
@@ -51,14 +54,17 @@ _FORMATS = (
     Format("matlab", rb"MATLAB (5\.0|7\.3) MAT", (".mat",)),
     Format("tiff", rb"II[*+]\x00|MM\x00[*+]", (".tif", ".tiff")),
     Format("hdf5", rb"\x89HDF\r\n\x1a\n", (".h5", ".hdf5", ".nxs")),
+    Format("fits", rb"SIMPLE  = [ TF]{20}"),
     Format("bruker", asks_module=True),
     Format("envi", asks_module=True),
-    Format("netcdf", rb"CDF[\x01\x02\x05]"),
-    Format("opus", rb"\n\n\xfe\xfe"),
-    Format("wdf", rb"WDF1[\x00\x01]\x00"),
-    Format("spc", rb".K[\x00-\x0e]....\x00|.L[\x00-\x0e].\x00[^\x20-\x7e]|.M.[\x00\xff][\x00\x80]?\x00"),
-    Format("emsa", rb"(?i)\s*#FORMAT\s*:\s*EMSA"),
-    Format("jcamp", rb".*#\x00*#", asks_module=True),
+    Format("netcdf", rb"CDF[\x01\x02\x05]", memory_per_byte=2),
+    Format("opus", rb"\n\n\xfe\xfe", memory_per_byte=4),
+    Format("wdf", rb"WDF1[\x00\x01]\x00", memory_per_byte=3),
+    Format(
+        "spc", rb".K[\x00-\x0e]....\x00|.L[\x00-\x0e].\x00[^\x20-\x7e]|.M.[\x00\xff][\x00\x80]?\x00", memory_per_byte=8
+    ),
+    Format("emsa", rb"(?i)\s*#FORMAT\s*:\s*EMSA", memory_per_byte=MEMORY_PER_CHARACTER),
+    Format("jcamp", rb".*#\x00*#", asks_module=True, memory_per_byte=MEMORY_PER_CHARACTER),
 )
 _TEXT = Format("text", is_table=True)
 
@@ -72,7 +78,7 @@ _UNREADABLE = {
     rb"L~S ": "a JASCO file",
     rb"WIT_PR": "a WITec project",
     rb"\xd0\xcf\x11\xe0": "an instrument's or an office program's compound file",
-    rb"SIMPLE  = ": "a FITS file",
+    rb"SIMPLE  = ": "a FITS header that is not laid out as the standard demands",
     rb"\x0e\x03\x13\x01": "an HDF4 file",
     rb"PAR1\x15": "a Parquet file",
     rb"RD[AXB][23]\n|X\n\x00\x00\x00[\x02\x03]": "a file of R",
@@ -101,10 +107,16 @@ def open_file(path: Path) -> Iterator[tuple[Path, Format]]:
         return
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, path.stem)
-        with import_module(packer).open(path) as source, plain.open("wb") as target:
-            while chunk := source.read(_CHUNK_BYTES):
-                require_memory(target.tell() + len(chunk), f"unpacking {path}")
-                target.write(chunk)
+        # A first pass only counts, since the size that gzip declares wraps round at 4 GiB and the others declare none.
+        with import_module(packer).open(path) as source:
+            plain.write_bytes(head := source.read(_CHUNK_BYTES))
+            kind = _choose_format(plain)
+            cost = memory_of_text(head.decode("latin-1")) / len(head) if kind is _TEXT else max(kind.memory_per_byte, 1)
+            while source.read(_CHUNK_BYTES):
+                check_bytes(cost * source.tell(), "unpacking and reading just a part of it")
+            source.seek(0)
+            with plain.open("wb") as target:
+                shutil.copyfileobj(source, target, _CHUNK_BYTES)
         yield plain, _choose_format(plain)
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.memory import require_memory
 from .._errors import ReadError, import_extra, listing, option
 from .._measurements import Measurements, as_labels
 from .._options import Options
+from .._sizes import check_bytes, check_size
 
 _SPECTRA = ("1r", "2rr")
 _RAW = ("fid", "ser")
@@ -34,14 +34,16 @@ def read(path: Path, options: Options) -> Measurements:
 
     bruker = import_extra("nmrglue.fileio.bruker", "nmr", "Bruker NMR spectra")
     spectrum = next(filter(Path.is_file, (folders[name] / file for file in _SPECTRA))) if path.is_dir() else path
-    require_memory(6 * spectrum.stat().st_size, f"loading {spectrum}")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # what it warns of is checked below
-        parameters, Y = bruker.read_pdata(str(folders[name]), bin_files=[spectrum.name], read_acqus=False)
+    with warnings.catch_warnings(action="ignore"):  # what it warns of is checked below
+        parameters = bruker.read_procs_file(str(folders[name]))
     dimensions = [parameters.get(key, {}) for key in (("proc2s", "procs") if spectrum.name == "2rr" else ("procs",))]
     if not all("SI" in each for each in dimensions) or not {"NC_proc", "OFFSET", "SW_p", "SF"} <= set(dimensions[-1]):
         raise ReadError("its procs files lack the size, the scale or the axis of the spectrum")
     shape = tuple(int(each["SI"]) for each in dimensions)
+    check_size(shape, copies=3)
+    check_bytes(6 * spectrum.stat().st_size)
+    with warnings.catch_warnings(action="ignore"):
+        _, Y = bruker.read_pdata(str(folders[name]), bin_files=[spectrum.name], read_acqus=False)
     if Y.size != math.prod(shape):
         raise ReadError(
             f"{spectrum.name} is damaged or cut short: it has {Y.size} points, and procs promises {math.prod(shape)}"

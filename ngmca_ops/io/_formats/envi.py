@@ -14,6 +14,7 @@ from .._decoding import read_text
 from .._errors import ReadError, clipped, import_extra, listing
 from .._measurements import Measurements
 from .._options import Options
+from .._units import Units
 
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex", ".envi", ".cube")
 _STORAGE_ORDER = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}  # of (band, line, sample)
@@ -62,11 +63,14 @@ def read(path: Path, options: Options) -> Measurements:
     if options.lazy and not (has_holes or is_scaled) and np.ptp(bands) + 1 == len(bands):
         Y = Y[bands[0] : bands[-1] + 1]
     else:
-        stored, Y = Y, allocate((len(bands), *Y.shape[1:]), dtype, str(data_path), options.lazy)
+        stored, Y = Y, allocate((len(bands), *Y.shape[1:]), dtype, options.lazy)
         for image, band in zip(Y, bands, strict=True):
             image[...] = calibrated(np.asarray(stored[band]), gains[band], offsets[band], ignored)
 
-    found = Measurements(Y, labels=names, sources=(header_path, data_path), notes=tuple(notes))
+    units = Units(header.get("wavelength units"), header.get("data units"))
+    if "reflectance scale factor" in header:
+        units = replace(units, values=f"1/{float(factor) or 1:g} of full scale")
+    found = Measurements(Y, labels=names, sources=(header_path, data_path), notes=tuple(notes), _units=units)
     if not is_library:
         return found
     axis = None if names is None else np.array(names, dtype=np.float64)

@@ -1,8 +1,4 @@
-"""The compressed spellings of numbers in JCAMP-DX: SQZ, DIF and DUP.
-
-They are undone here because the jcamp library misreads a difference that an absolute value follows, a repeat of an
-absolute value, and a count of two digits.
-"""
+"""The spellings of numbers in JCAMP-DX: plain, and compressed as SQZ, DIF and DUP."""
 
 import math
 import re
@@ -28,8 +24,11 @@ _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\?")
 _PACKED = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]\d\d)?|[@%A-Za-s]\d*\.?\d*|\?")
 
 
-def unpack_lines(lines: list[str], most: int) -> NDArray[np.float64]:
-    """The ordinates of an (X++(Y..Y)) table, with NaN for "?". ``most`` is the number that the file promises."""
+def unpack_lines(lines: list[str], most: int) -> tuple[NDArray[np.float64], float]:
+    """The ordinates of an (X++(Y..Y)) table, with NaN for "?", and the step in x that the starts of its lines show.
+
+    ``most`` is the number that the file promises. Reading stops soon after it.
+    """
     lines = [line for line in lines if line.strip()]
     # E and e are digits too, but then they follow the x of a line without a blank.
     is_packed = any(
@@ -39,15 +38,19 @@ def unpack_lines(lines: list[str], most: int) -> NDArray[np.float64]:
     token = _PACKED if is_packed else _PLAIN
     values: list[float] = []
     difference = None  # the last step, while the last value was spelled as one
+    starts: list[tuple[int, float]] = []  # the index and the x of the first point of each line
     for line in lines:
         if token.sub("", line).strip(" \t,;"):
             raise ReadError(f"the line {clipped(line.strip())!r} holds something other than numbers")
         repeats_last = difference is not None  # as a check
-        for word in token.findall(line)[1:]:
+        x, *words = token.findall(line) or ["?"]
+        if words and x[0] in "+-.0123456789":
+            starts.append((len(values) - repeats_last, float(x)))
+        for word in words:
             letter, rest = word[0], word[1:]
             if letter in _REPEAT:
-                for _ in range(min(int(_REPEAT[letter] + rest), most + 2) - 1):
-                    values.append(values[-1] + (difference or 0))
+                steps = np.arange(1, min(int(_REPEAT[letter] + rest), most + 3 - len(values)))
+                values += (values[-1] + steps * (difference or 0)).tolist()
             elif letter in _DIFFERENCE:
                 difference = float(_DIFFERENCE[letter] + rest)
                 values.append(values[-1] + difference)
@@ -58,6 +61,7 @@ def unpack_lines(lines: list[str], most: int) -> NDArray[np.float64]:
                 elif not math.isclose(value, values[-1], abs_tol=1e-9) and len(values) < most:
                     raise ReadError(f"the line {clipped(line.strip())!r} does not begin where the one before it ended")
             repeats_last = False
-        if len(values) > most:
+        if len(values) > most + 1:
             break
-    return np.array(values)
+    span, width = np.subtract(starts[-1], starts[0]) if starts else (0, 0)
+    return np.array(values), width / span if span else 0

@@ -3,6 +3,8 @@
 Either is first turned into a tree: a struct is a dict, a cell is a list, and an array is a variable.
 """
 
+import struct
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,11 +16,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.io import loadmat, matlab, whosmat
 
-from ...support.memory import require_memory
-from .._arrays import check_array, check_loadable, squeezed
-from .._errors import ReadError, clipped, import_extra, listing
+from .._arrays import check_array, check_loadable
+from .._errors import ReadError, import_extra, listing
 from .._measurements import Measurements, noted
 from .._options import Options
+from .._sizes import COPIES_AS_OBJECTS, check_bytes, check_size
 from .._variables import Variable, from_variables
 
 _Tree: TypeAlias = "Variable | dict[str, _Tree] | list[_Tree] | None"  # None is an object that only MATLAB can open
@@ -26,6 +28,7 @@ _Tree: TypeAlias = "Variable | dict[str, _Tree] | list[_Tree] | None"  # None is
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _TYPES = {"double": "float64", "single": "float32", "sparse": "float64", "logical": "bool"} | {i: i for i in _INTEGERS}
 _EMPTY = Variable((0, 0), partial(np.empty, (0, 0)))
+_COMPRESSED = 15  # the type of an element
 _DEEPEST = 16  # references in a damaged file may form a ring
 
 
@@ -86,7 +89,7 @@ def _joined(items: list[_Tree]) -> _Tree:
     shape = (len(arrays), *(side for side in first.shape if side > 1))
 
     def load() -> NDArray:
-        check_loadable(shape, np.float64, "a cell")
+        check_loadable(shape, np.float64)
         return np.array([array.load() for array in arrays]).reshape(shape)
 
     return replace(first, shape=shape, load=load)
@@ -122,25 +125,40 @@ def _classic_trees(path: Path, wanted: str) -> dict[str, _Tree]:
         return loadmat(str(path), appendmat=False, variable_names=[name])[name]
 
     def load(name: str, shape: tuple[int, ...], dtype: str) -> NDArray:
-        check_loadable(squeezed(shape), dtype, f"{name} in {path}")
+        check_loadable(shape, dtype)
         return _dense(fetch(name)).astype(dtype, copy=False)
 
     try:
         listed = whosmat(str(path), appendmat=False)
     except TypeError:  # SciPy cannot list a file with an object, such as a table, and loads it under no name
-        require_memory(2 * path.stat().st_size, f"loading {path}")
+        check_bytes(2 * sum(_unpacked_sizes(path)))
         return _loaded_trees(loadmat(str(path), appendmat=False))
     is_settled = any(name == wanted and kind in _TYPES for name, _, kind in listed)
     trees: dict[str, _Tree] = {}
-    for name, shape, kind in listed:
+    nested = 0
+    for index, (name, shape, kind) in enumerate(listed):
         if name.startswith("__"):
             continue
         if kind in _TYPES:
             trees[name] = Variable(shape, partial(load, name, shape, _TYPES[kind]), is_logical=kind == "logical")
         elif kind in ("struct", "cell", "object") and not is_settled:
-            require_memory(2 * path.stat().st_size, f"loading {name} in {path}")  # the listing gives no size
+            nested += _unpacked_sizes(path)[index]  # the listing gives no size
+            check_bytes(2 * nested)
             trees[name] = _classic_tree(fetch(name))
     return trees
+
+
+def _unpacked_sizes(path: Path) -> list[int]:
+    """The bytes that each variable declares. A compressed one does so in the first bytes of its stream."""
+    sizes = []
+    with path.open("rb") as file:
+        tag = struct.Struct("<II" if file.read(128).endswith(b"IM") else ">II")
+        while len(start := file.read(tag.size)) == tag.size:
+            (kind, size), position = tag.unpack(start), file.tell()
+            is_packed = kind == _COMPRESSED
+            sizes.append(tag.unpack(zlib.decompressobj().decompress(file.read(1024), 8))[1] if is_packed else size)
+            file.seek(position + size)
+    return sizes
 
 
 def _loaded_trees(contents: dict[str, Any]) -> dict[str, _Tree]:
@@ -170,9 +188,9 @@ def _classic_tree(value: Any) -> _Tree:
 
 def _dense(array: Any) -> NDArray:
     if sparse.issparse(array):
-        check_loadable(array.shape, array.dtype, "a sparse matrix")
+        check_loadable(array.shape, array.dtype)
         return array.toarray()
-    check_array(squeezed(array.shape), array.dtype)  # the listing does not tell complex from real
+    check_array(array.shape, array.dtype)  # the listing does not tell complex from real
     return array
 
 
@@ -185,6 +203,8 @@ def _hdf5_tree(item: Any, depth: int) -> _Tree:
         return Variable(shape, partial(_load_sparse, item, shape), is_logical=kind == "logical")
     if hasattr(item, "items"):
         return {name: _hdf5_tree(part, depth + 1) for name, part in item.items()}
+    if item.dtype.hasobject or kind == "char":
+        check_size(item.shape, copies=COPIES_AS_OBJECTS)
     if item.dtype.hasobject:
         return [_hdf5_tree(item.file[reference], depth + 1) for reference in item[()].ravel()]
     shape = item.shape[::-1]  # MATLAB stores columns first
@@ -194,7 +214,7 @@ def _hdf5_tree(item: Any, depth: int) -> _Tree:
         return None
 
     def load() -> NDArray:
-        check_loadable(squeezed(shape), item.dtype, f"{clipped(item.name[1:])} in {item.file.filename}")
+        check_loadable(shape, item.dtype)
         return item[()].T.astype(bool) if kind == "logical" else item[()].T
 
     return Variable(shape, load, is_logical=kind == "logical")
@@ -203,7 +223,7 @@ def _hdf5_tree(item: Any, depth: int) -> _Tree:
 def _load_sparse(group: Any, shape: tuple[int, int]) -> NDArray:
     if "data" not in group:  # MATLAB stores no entries for a matrix of zeros
         return _dense(sparse.csc_array(shape))
-    check_loadable(shape, group["data"].dtype, f"{clipped(group.name[1:])} in {group.file.filename}")
+    check_loadable(shape, group["data"].dtype)
     matrix = sparse.csc_array(tuple(group[key][()].ravel() for key in ("data", "ir", "jc")), shape=shape)
     matrix.check_format()
     return matrix.toarray()

@@ -1,6 +1,5 @@
 """NumPy's .npy and .npz files. Headers are checked first, and pickles are never read."""
 
-import math
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -10,11 +9,12 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ...support.memory import require_memory
-from .._arrays import Shape, check_array, check_loadable, from_array, squeezed
+from ...support.shapes import Shape
+from .._arrays import check_array, check_loadable, from_array
 from .._errors import ReadError
 from .._measurements import Measurements
 from .._options import Options
+from .._sizes import check_bytes, check_size
 from .._variables import Variable, from_variables
 
 #: The array that marks a saved fit, and holds the number of its format.
@@ -33,7 +33,7 @@ def _read_npy(path: Path, options: Options) -> Measurements:
     if options.lazy:
         check_array(shape, dtype)
     else:
-        check_loadable(shape, dtype, path)
+        check_loadable(shape, dtype)
     return from_array(np.load(path, mmap_mode="r" if options.lazy else None, allow_pickle=False), options)
 
 
@@ -52,9 +52,9 @@ def _read_npz(path: Path, options: Options) -> Measurements:
         def load(name: str) -> NDArray:
             shape, dtype = headers[name]
             if dtype.kind in "SU":
-                require_memory(math.prod(shape) * dtype.itemsize, f"loading {name} in {path}")
+                check_size(shape, dtype)
             else:
-                check_loadable(squeezed(shape), dtype, f"{name} in {path}")
+                check_loadable(shape, dtype)
             with archive.open(f"{name}.npy") as file:
                 return npy.read_array(file, allow_pickle=False)
 
@@ -68,9 +68,9 @@ def _read_npz(path: Path, options: Options) -> Measurements:
 def _load_sparse(path: Path, nbytes: int) -> NDArray:
     from scipy.sparse import load_npz  # slow to import
 
-    require_memory(nbytes, f"loading {path}")
+    check_bytes(nbytes)
     matrix = load_npz(path)
-    check_loadable(matrix.shape, matrix.dtype, path)
+    check_loadable(matrix.shape, matrix.dtype)
     return matrix.toarray()
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...support.memory import require_memory
 from .._errors import ReadError, import_extra, listing, option
 from .._measurements import Measurements
 from .._options import Options
+from .._units import Units
 
 #: The blocks of a file, from the finished spectrum down to the raw one of the sample.
 _PREFERRED = ("a", "t", "r", "km", "atr", "ra", "logr", "pas", "e", "arit", "aria", "gcsc", "sm")
@@ -23,7 +23,6 @@ _UNITS = {
 
 def read(path: Path, options: Options) -> Measurements:
     library = import_extra("brukeropus", "opus", "Bruker OPUS files")
-    require_memory(4 * path.stat().st_size, f"loading {path}")
     file = library.read_opus(str(path))
     if any(block.start + block.size > path.stat().st_size for block in _unused_blocks(file)):
         raise ReadError("the file is cut short")
@@ -46,7 +45,7 @@ def read(path: Path, options: Options) -> Measurements:
     note = f"read the block {key!r} ({block.label})"
     if others := [name for name in blocks if name != key]:
         note += f"; for one of {listing(sorted(others))}, pass {option('variable', 'NAME')}"
-    return Measurements(Y, block.x, _UNITS.get(block.dxu), notes=(note,))
+    return Measurements(Y, block.x, _UNITS.get(block.dxu), notes=(note,), _units=Units(values=block.label))
 
 
 def _unused_blocks(file: Any) -> list[Any]:

@@ -3,15 +3,18 @@
 import io
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...support.memory import require_memory
-from .._common_axis import on_common_axis
+from .._common_axis import from_peaks, on_common_axis
 from .._errors import ReadError, import_extra
-from .._maps import label_by_positions
-from .._measurements import Measurements
+from .._maps import as_map, label_by_positions
+from .._measurements import Measurements, noted
 from .._options import Options
+from .._sizes import check_size
+from .._units import Units
 
 _VARIETIES = {ord("L"): "big-endian", ord("M"): "old"}  # by the second byte
 _UNITS = {
@@ -25,7 +28,25 @@ _UNITS = {
     "XMUNITS": "m/z",
     "XPPM": "ppm",
     "XEV": "eV",
+    "XKHERTZ": "kHz",
+    "XMHERTZ": "MHz",
+    "XGHERTZ": "GHz",
+    "XMSEC": "Time (ms)",
+    "XHOURS": "Time (h)",
+    "XDEGRS": "Degrees",
 }
+_VALUES = {
+    "YABSRB": "absorbance",
+    "YTRANS": "transmittance",
+    "YREFLEC": "reflectance",
+    "YKMONK": "Kubelka-Munk",
+    "YCOUNT": "counts",
+    "YVOLTS": "V",
+    "YMVOLTS": "mV",
+    "YARB": "arbitrary units",
+}
+_OWN_LABELS = slice(218, 248)  # of x, y and z, each ended by NUL
+_MASS_SPECTRUM = 9  # the code of the technique, in the third byte
 
 
 class _WithoutRest(io.BytesIO):
@@ -36,7 +57,6 @@ class _WithoutRest(io.BytesIO):
 
 
 def read(path: Path, options: Options) -> Measurements:
-    require_memory(8 * path.stat().st_size, f"loading {path}")
     content = bytearray(path.read_bytes())
     if variety := _VARIETIES.get(content[1]):
         raise ReadError(
@@ -53,6 +73,7 @@ def read(path: Path, options: Options) -> Measurements:
         header.ftflgs.TRANDM, header.ftflgs.TORDRD = 0, 1
     if not header.ftflgs.TMULTI:
         header.fnsub = max(header.fnsub, 1)
+    check_size((header.fnsub, header.fnpts))
     file = library.SpcRaw.from_bytes_io(_WithoutRest(content))
     if not header.ftflgs.TMULTI and len(file.subs) == 1:
         file.subs[0].header.subexp = header.fexp  # a lone trace is scaled by the main header
@@ -62,6 +83,26 @@ def read(path: Path, options: Options) -> Measurements:
     else:
         axis = file.xarray if header.ftflgs.TXVALS else np.linspace(header.ffirst, header.flast, header.fnpts)
         traces = [(axis, sub.yarray) for sub in file.subs]
-    places = np.array([(sub.z or 0, sub.w or 0) for sub in file.subs], dtype=np.float32)
-    found = on_common_axis(traces, options.resample)
-    return replace(found, axis_name=_UNITS.get(str(header.fxtype)), labels=label_by_positions(list(places.T)))
+    own = content[_OWN_LABELS].decode("latin-1").split("\x00") if header.ftflgs.TALABS else []
+    x_label, y_label, *_ = *own, "", ""
+    name, values = x_label or _UNITS.get(str(header.fxtype)), y_label or _VALUES.get(str(header.fytype))
+    # Only lists of peaks need a mass axis of their own in each trace.
+    is_of_masses = name == "m/z" or content[2] == _MASS_SPECTRUM
+    is_shared = len(traces) > 1 and all(np.array_equal(x, traces[0][0]) for x, _ in traces)
+    are_peaks = bool(header.ftflgs.TXYXYS and is_of_masses and not is_shared)
+    found = from_peaks(traces, are_masses=True) if are_peaks else on_common_axis(traces, options.resample)
+    z, w = _places(file.main_header, [sub.header for sub in file.subs])
+    units = Units(found.axis_name or name, values or str(header.fytype), are_peaks)
+    found = replace(found, axis_name=name or found.axis_name, labels=label_by_positions([z, w]), _units=units)
+    if header.fwplanes and len(traces) % header.fwplanes:
+        return noted(found, f"its {len(traces)} traces do not fill its {header.fwplanes} planes, which were ignored")
+    return as_map(found, z, w, options) if options.maps else found
+
+
+def _places(header: Any, traces: list[Any]) -> NDArray[np.float32]:
+    """The z and the w of each trace. The library takes the number of planes for the number of traces in one."""
+    planes = header.fwplanes if header.fwplanes and not len(traces) % header.fwplanes else 1
+    plane, place = np.divmod(np.arange(len(traces)), len(traces) // planes)
+    z = [trace.subfirst for trace in traces] if header.ftflgs.TORDRD else traces[0].subfirst + header.fzinc * place
+    levels = np.array([trace.subwlevel for trace in traces[:: len(traces) // planes]])
+    return np.array([z, levels[0] + header.fwinc * plane if header.fwinc else levels[plane]], dtype=np.float32)

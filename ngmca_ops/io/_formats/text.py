@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._decoding import read_text, require_memory_for_cells
+from .._decoding import read_text
 from .._measurements import Measurements, noted
 from .._numbers import find_decimal
 from .._options import Options
@@ -12,7 +12,6 @@ from .._tables.cells import split_rows
 
 def read(path: Path, options: Options) -> Measurements:
     text, notes = read_text(path, options.encoding)
-    require_memory_for_cells(text, path)
     rows, delimiter = split_rows(text, options)
     cells = (cell for row in reversed(rows) if not row.is_comment for cell in row.cells)  # data come last
     found = from_rows(rows, options.decimal or find_decimal(cells, delimiter), options)

@@ -1,5 +1,6 @@
 """TIFF stacks, through tifffile. Pages, or the channels of one page, are the measurements."""
 
+import html
 import logging
 import math
 import re
@@ -8,54 +9,99 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from .._arrays import calibrated, check_loadable, oriented
+from ...support.dimensions import our_order
+from .._arrays import calibrated, check_loadable
 from .._errors import ReadError, clipped, import_extra, listing
-from .._measurements import Measurements
+from .._measurements import Measurements, as_labels
 from .._options import Options
+from .._sizes import COPIES_AS_OBJECTS, check_size
+from .._units import Units
+from .._variables import Variable, from_variables
 
 _NO_DATA_TAG, _GDAL_TAG = 42113, 42112
+_DIMENSIONS = {"X": "x", "Y": "y", "C": "channel", "S": "channel", "E": "wavelength"}  # by tifffile's letters
+_POLYNOMIALS, _UNCALIBRATED = (0, 1, 2, 3), 20  # ImageJ's codes for curves of degree 1 to 4, and for none
 
 
 def read(path: Path, options: Options) -> Measurements:
     tifffile = import_extra("tifffile", "tiff", "TIFF files")
     with _logged_damage_refused(), tifffile.TiffFile(path) as file:
+        ome = file.ome_metadata or ""
+        for pixels in re.findall(r"<(?:\w+:)?Pixels\s[^>]*", ome):  # tifffile would list every page that is declared
+            sizes = {letter: int(size) for letter, size in re.findall(r'\bSize([XYZCT])="(\d+)"', pixels)}
+            check_size(tuple(sizes.values()), np.uint8)
+            check_size(tuple(sizes.get(letter, 1) for letter in "ZCT"), copies=COPIES_AS_OBJECTS)
         if not file.series:
             raise ReadError("the file is damaged or holds no image")
         _refuse_if_cut_short(file)
-        first = file.series[0].keyframe
-        Y, axes, notes = _load(file, path)
-        no_data, declarations = (first.tags.valueof(tag, "") for tag in (_NO_DATA_TAG, _GDAL_TAG))
+        first, imagej = file.series[0].keyframe, file.imagej_metadata or {}
+        try:
+            Y, axes, notes = _load(file)
+        except (ValueError, ImportError) as error:
+            if "imagecodecs" in str(error) or isinstance(error, ImportError):
+                import_extra("imagecodecs", "tiff", "TIFF files with this compression")
+            raise
+        no_data, gdal = (first.tags.valueof(tag, "") for tag in (_NO_DATA_TAG, _GDAL_TAG))
         has_alpha = any(first.extrasamples) and first.samplesperpixel in (2, 4)
 
     if Y.ndim < 3:
-        found = Measurements(np.atleast_2d(Y)[None])
-    else:
-        found = oriented(Y, options.orientation or ("columns" if axes == "YXS" else "rows"))
-    Y = found.Y
-    if has_alpha and Y.dtype.kind == "u" and (Y[-1] == np.iinfo(Y.dtype).max).all():
-        Y = Y[:-1]
+        Y, axes = np.atleast_2d(Y)[None], "CYX"
+    names = tuple("z" if letter == "Z" and Y.ndim > 3 else _DIMENSIONS.get(letter, "") for letter in axes)
+    found = from_variables({"Y": Variable(Y.shape, lambda: Y, names=names)}, options)
+    letter = axes[
+        {"rows": 0, "columns": -1}[options.orientation] if options.orientation else (our_order(names) or [0])[0]
+    ]
+    images = found.Y
+    labels = _labels(ome, imagej, gdal, letter, images.shape) if options.labels != "none" else None
+    if has_alpha and letter == "S" and images.dtype.kind == "u" and (images[-1] == np.iinfo(images.dtype).max).all():
+        images, labels = images[:-1], labels and labels[:-1]
         notes.append("left out the alpha channel")
-    if no_data.strip() and (marked := calibrated(Y, missing=[float(no_data.replace(",", "."))])) is not Y:
-        Y = marked
-        notes.append(f"read the no-data value {no_data.strip()} as missing")
-    gains, offsets = _per_band(declarations, "scale", len(Y), 1), _per_band(declarations, "offset", len(Y), 0)
-    if set(gains) != {1} or any(offsets):
-        check_loadable(Y.shape, np.promote_types(Y.dtype, np.float32), path)
-        Y = np.array([calibrated(*band) for band in zip(Y, gains, offsets, strict=True)])
+    gains, offsets = (
+        np.reshape([float(text or default) for text in _per_band(gdal, role, len(images))], (-1,) + (1,) * (Y.ndim - 1))
+        for role, default in (("scale", 1), ("offset", 0))
+    )
+    stored, images = (
+        images,
+        calibrated(images, gains, offsets, [float(no_data.replace(",", "."))] if no_data.strip() else []),
+    )
+    if (gains != 1).any() or offsets.any():
         notes.append("applied the file's scales and offsets")
-    return replace(found, Y=Y, notes=tuple(notes))
+    if no_data.strip() and images is not stored and np.isnan(images).any():
+        notes.append(f"read the no-data value {no_data.strip()} as missing")
+    if imagej.get("cf") in _POLYNOMIALS:
+        check_size(images.shape, copies=3)
+        images = polyval(images.astype(np.float64), [imagej.get(f"c{power}", 0) for power in range(imagej["cf"] + 2)])
+        notes.append("applied ImageJ's calibration")
+    elif imagej.get("cf", _UNCALIBRATED) != _UNCALIBRATED:
+        notes.append("kept the raw values, since ImageJ's calibration is no polynomial; to apply it, save as 32-bit")
+    units = Units(values=str(imagej.get("vunit", "")) or _per_band(gdal, "unittype", 1)[0])
+    return replace(found, Y=images, labels=labels, notes=tuple(notes), _units=units)
 
 
-def _load(file: Any, path: Path) -> tuple[NDArray, str, list[str]]:
+def _labels(ome: str, imagej: dict[str, Any], gdal: str, letter: str, shape: tuple[int, ...]) -> tuple[str, ...] | None:
+    """The names or the times of the images, which lie along the axis ``letter``, if the file gives one for each."""
+    choices = [_per_band(gdal, "description", shape[0]), imagej.get("Labels", ())]
+    if ome and letter == "C":
+        channels = ElementTree.fromstring(ome).findall("{*}Image[1]/{*}Pixels/{*}Channel")
+        choices += [[channel.get(key) for channel in channels] for key in ("Name", "Fluor", "EmissionWavelength")]
+    if letter == "T" and imagej.get("finterval"):
+        choices.append(as_labels(imagej["finterval"] * np.arange(shape[0])))
+    fitting = (names for names in choices if isinstance(names, list | tuple) and len(names) == shape[0] and all(names))
+    return next((tuple(name.partition("\n")[0] for name in names) for names in fitting), None)
+
+
+def _load(file: Any) -> tuple[NDArray, str, list[str]]:
     """Return the images, the letters of their axes, and notes."""
     full = [series for series in file.series if not series.keyframe.is_reduced] or file.series
     notes = ["left out the preview images"] if len(full) < len(file.series) else []
     if len(full) == 1:
-        check_loadable(full[0].shape, full[0].dtype, path)
+        check_loadable(full[0].shape, full[0].dtype)
         return full[0].asarray(), full[0].axes, notes
 
     # Pages that were appended one by one make a series each, or one for each number type, out of order.
@@ -65,13 +111,13 @@ def _load(file: Any, path: Path) -> tuple[NDArray, str, list[str]]:
     if len(types := {series.dtype for series in full}) > 1:
         notes.append(f"its pages are of different types ({listing(sorted(map(str, types)))}), and kept their values")
     shape, dtype = (len(pages), *pages[0].shape), np.result_type(*types)
-    check_loadable(shape, dtype, path)
+    check_loadable(shape, dtype)
     if sum(series.size for series in full) != math.prod(shape):
         raise ReadError("it holds several stacks of images; save the one to read in a file of its own")
     Y = np.empty(shape, dtype)
     for image, page in zip(Y, pages, strict=True):
         image[...] = page.asarray()
-    return Y, "", notes
+    return Y, "I" + full[0].keyframe.axes, notes
 
 
 def _refuse_if_cut_short(file: Any) -> None:
@@ -84,17 +130,19 @@ def _refuse_if_cut_short(file: Any) -> None:
     promised = (file.imagej_metadata or {}).get("images", 0) * math.prod(last.shape[:2])
     has_gaps = file.is_ome and any(page is None for page in file.series[0].pages)
     is_linked_on = len(link) < file.tiff.offsetsize or (any(link) and not file.is_scanimage)
-    if is_linked_on or end > handle.size or has_gaps or sum(series.size for series in file.series) < promised:
+    if has_gaps:
+        raise ReadError("it promises more images than it holds: it is cut short, or other files of its set are absent")
+    if is_linked_on or end > handle.size or sum(series.size for series in file.series) < promised:
         raise ReadError("the file is damaged or cut short: it promises more images than it holds")
 
 
-def _per_band(declarations: str, role: str, count: int, default: float) -> list[float]:
-    """The scales or the offsets that GDAL declares."""
+def _per_band(declarations: str, role: str, count: int) -> list[str]:
+    """What GDAL declares for each band, such as its scale, or an empty text."""
     values = {}
     for attributes, value in re.findall(r"<Item([^>]*)>([^<]*)<", declarations):
         if f'role="{role}"' in attributes and (band := re.search(r'sample="(\d+)"', attributes)):
-            values[int(band[1])] = float(value)
-    return [values.get(band, default) for band in range(count)]
+            values[int(band[1])] = html.unescape(value)
+    return [values.get(band, "") for band in range(count)]
 
 
 @contextmanager

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...support.memory import require_memory
 from .._errors import ReadError, import_extra
 from .._maps import as_map, label_by_positions
 from .._measurements import Measurements, noted
 from .._options import Options
+from .._sizes import check_size
+from .._units import Units
 
 _BLOCK_HEADER_BYTES = 16
 _OTHER_COORDINATES = ("Temperature", "Pressure", "ElapsedTime", "Time")
@@ -17,7 +18,6 @@ _OTHER_COORDINATES = ("Temperature", "Pressure", "ElapsedTime", "Time")
 
 def read(path: Path, options: Options) -> Measurements:
     library = import_extra("renishawWiRE", "wdf", "Renishaw WDF files")
-    require_memory(3 * path.stat().st_size, f"loading {path}")
     file = _open(library.WDFReader, path)
     if not {"DATA", "XLST"} <= set(file.block_info) or len(file.xdata) != file.xlist_length:
         raise ReadError("the file is damaged or cut short: its spectra or their axis are missing")
@@ -28,8 +28,9 @@ def read(path: Path, options: Options) -> Measurements:
     places = [origins[name] for name in ("Spatial_X", "Spatial_Y", "Spatial_Z") if name in origins]
     others = (label_by_positions([origins[name]]) for name in _OTHER_COORDINATES if name in origins)
     labels = label_by_positions(places) or next(filter(None, others), None)
+    units = Units(str(file.xlist_unit), str(file.spectral_unit))
     found = Measurements(
-        file.spectra.reshape(file.count, -1), file.xdata.astype(np.float64), str(file.xlist_unit), labels
+        file.spectra.reshape(file.count, -1), file.xdata.astype(float), units.axis, labels, _units=units
     )
     if not file.is_completed:
         found = noted(found, f"the measurement was stopped after {file.count} of {file.capacity} spectra")
@@ -47,6 +48,10 @@ def _open(base: Any, path: Path) -> Any:
             if position + size > path.stat().st_size:
                 raise ReadError(f"the file is cut short in its block {name}")
             return name, number, size
+
+        def _parse_header(self) -> None:
+            super()._parse_header()
+            check_size((self.count, max(self.point_per_spectrum, self.xlist_length, self.ylist_length)), np.float32)
 
         def _parse_img(self) -> None:
             """The photograph of the sample is not needed, and must not fail the reading."""

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from ...support.dimensions import names_an_axis, position_named
 from .._axes import Verdict, judge
 from .._common_axis import on_common_axis
-from .._errors import ReadError, listing, option
+from .._errors import ReadError, clipped, listing, option
 from .._maps import as_map, label_by_positions
 from .._measurements import Measurements, noted
 from .._options import Options
-from .roles import FEWEST_ROWS, WIDEST, ColumnRoles, column_names, find_roles
+from .roles import FEWEST_ROWS, WIDEST, ColumnRoles, column_names, find_roles, names_of_groups
 from .series import spectral_numbers
 from .table import Table
 
@@ -35,7 +35,13 @@ def read_long(table: Table, options: Options, ask: bool) -> Measurements | None:
     traces = [(x[rows], table.values[rows, column]) for rows in roles.groups for column in values]
     firsts = [int(rows[0]) for rows in roles.groups]
     keys = [table.values[firsts, column] for column in roles.keys]
-    labels = _labels(table, roles, keys, firsts)
+    texts, odd = names_of_groups(table.row_labels, roles.groups) if roles.is_named and table.row_labels else (None, [])
+    labels = _labels(table, texts, keys, firsts)
+    sizes = [len(rows) for rows in roles.groups]
+    if labels and min(sizes) == 1 and np.median(sizes) >= FEWEST_ROWS:
+        raise ReadError(
+            f"only one row belongs to {clipped(labels[sizes.index(1)])!r}; correct that name, or delete the row"
+        )
     if len(values) > 1:
         labels = tuple(
             f"{label}: {names[column]}" for label in labels or range(1, len(firsts) + 1) for column in values
@@ -45,6 +51,10 @@ def read_long(table: Table, options: Options, ask: bool) -> Measurements | None:
     note = f"read {len(firsts)} runs of the axis in column {_quoted(table, [roles.axis])} as separate spectra"
     if unused := sorted(set(range(len(names))) - {roles.axis, *roles.keys, *values}):
         note += f", and left out column {_quoted(table, unused)}"
+    if odd:
+        note += f"; took {listing(map(repr, odd))} for a slip, and gave each run the name that most of its rows have"
+    elif table.row_labels and not roles.is_named:
+        note += ", and took no labels from the column of text, which changes within the runs"
     found = noted(replace(found, axis_name=axis_name, labels=labels, orientation="columns"), note)
 
     varying = {column: key for column, key in zip(roles.keys, keys, strict=True) if np.ptp(key)}
@@ -138,11 +148,12 @@ def _variable_hint(table: Table, roles: ColumnRoles) -> str:
     return f"pass {option('variable', 'NAME')} for one of {_quoted(table, roles.values)}"
 
 
-def _labels(table: Table, roles: ColumnRoles, keys: list[NDArray], firsts: list[int]) -> tuple[str, ...] | None:
+def _labels(
+    table: Table, texts: tuple[str, ...] | None, keys: list[NDArray], firsts: list[int]
+) -> tuple[str, ...] | None:
     numbers = label_by_positions(keys)
-    if not roles.is_named or table.row_labels is None:
+    if texts is None:
         return numbers or _titles([table.captions.get(first, []) for first in firsts])
-    texts = tuple(table.row_labels[first] for first in firsts)
     if numbers is None or len(set(texts)) == len(texts):
         return texts
     return numbers if len(set(texts)) == 1 else tuple(map(" ".join, zip(texts, numbers, strict=True)))

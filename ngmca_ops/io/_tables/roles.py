@@ -1,5 +1,6 @@
 """Which column of a long table is the axis, which tell the spectra apart, and which hold their values."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,14 +74,24 @@ def _by_runs(table: Table, axis: int) -> ColumnRoles | None:
     within = np.ones(len(x) - 1, dtype=bool)
     within[[run.start - 1 for run in runs[1:]]] = False
     is_key = [not (line[1:] != line[:-1])[within].any() for line in table.values.T]
-    labels = np.array(table.row_labels or [""])
-    is_named = table.row_labels is not None and not (labels[1:] != labels[:-1])[within].any()
+    groups = [np.arange(run.start, run.stop) for run in runs]
+    names, odd = names_of_groups(table.row_labels, groups) if table.row_labels else ((), [])
+    is_named = bool(names) and (not odd or (len(odd) <= len(groups) and len(set(names)) > 1))
     if table.row_labels and not is_named and not names_an_axis(column_names(table)[axis]):
         return None  # each row has a name of its own
-    groups = [np.arange(run.start, run.stop) for run in runs]
     keys = [column for column, constant in enumerate(is_key) if constant]
     values = _value_columns(table, axis, keys, groups)
     return ColumnRoles(axis, keys, values, groups, is_named) if values else None
+
+
+def names_of_groups(labels: tuple[str, ...], groups: list[NDArray[np.intp]]) -> tuple[tuple[str, ...], list[str]]:
+    """The commonest name in each group of rows, and the names of the rows that differ. A row may go without one."""
+    names, odd = [], []
+    for rows in groups:
+        counts = Counter(labels[row] for row in rows if labels[row])
+        names.append(max(counts, key=counts.__getitem__, default=""))
+        odd += [name for name in counts.elements() if name != names[-1]]
+    return tuple(names), odd
 
 
 def _by_keys(table: Table, named: list[int]) -> ColumnRoles | None:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.dimensions import names_an_axis
-from .._axes import is_ordered, names_a_coordinate
-from .._errors import ReadError, option
+from .._axes import is_ordered, names_a_coordinate, names_labels
+from .._errors import ReadError, listing, option
 from .._labels import SUMMARY, unprotect
 from .._numbers import parse_either, parse_number
 from .._options import Decimal
@@ -27,6 +27,7 @@ from .body import (
     parse_row,
 )
 from .cells import Row
+from .surroundings import names_first_column
 
 _UNIT = re.compile(r"(?<=\d)\s*(nm|[\u00b5\u03bcu]m|ppm|k?eV|[kMGT]?Hz|cm\W{0,3}[1\u00b9]|1/cm)$")
 _MOST_HEADINGS = 4
@@ -63,7 +64,7 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
     if _is_summary(body, columns):
         notes.append(f"left out line {body.pop().line}, which sums up the others")
 
-    header = max(_find_headings(above, columns), key=lambda cells: _merit(cells, columns), default=None)
+    header = _choose_header(_find_headings(above, columns), columns)
     may_yield = header is None or (not _merit(header, columns)[0] and is_axis_row(body[0], columns))
     if may_yield and heads_the_rest(body, columns):
         header, body = body[0].cells, body[1:]
@@ -73,9 +74,9 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
         body = unique or body
         notes.append("left out copies of the header")
 
-    for record in above:
-        if 2 * record.count > columns.width and header not in (record.cells, ["", *record.cells]):
-            notes.append(f"left out the numbers on line {record.line}, above the table")
+    unused = [record for record in above if (header or [])[1:] not in (record.cells[1:], record.cells)]
+    if lines := listing(str(record.line) for record in unused if 2 * record.count > columns.width):
+        notes.append(f"left out the numbers on line {lines}, above the table")
 
     table = Table(_values(body, columns), notes=tuple(notes), captions=_captions(rows, body))
     nearest = (record.cells for record in above[-_MOST_HEADINGS:])
@@ -135,9 +136,39 @@ def _find_headings(above: list[Record], columns: Columns) -> list[list[str]]:
     return candidates
 
 
+def _choose_header(headings: list[list[str]], columns: Columns) -> list[str] | None:
+    """Rows such as ``Gain, 2, 4, 4`` above a heading of words are settings. They count only as names that it lacks."""
+    words = next((cells for cells in headings if np.isnan(_as_numbers(cells)).all()), None)
+    if words is not None and words[0] and not columns.labels:
+        keyed = (cells for cells in headings[headings.index(words) + 1 :] if parse_either(cells[0]) is None)
+        keyed = (cells for cells in keyed if cells[1:2] != [""])  # unlike the names above pairs of columns
+        are_settings = names_first_column(words)
+        settings = [row for row in keyed if not names_an_axis(row[0]) and (are_settings or row[0][-1] in ":=")]
+        headings = [cells for cells in headings if cells not in settings]
+        naming = [cells for cells in settings if _tell_apart(cells[1:])]
+        if naming and not _tell_apart(words[1:]) and len(columns.values) > 2:
+            return [words[0], *max(naming, key=lambda cells: names_labels(cells[0].rstrip(":= ")))[1:]]
+    return max(headings, key=lambda cells: _merit(cells, columns), default=None)
+
+
+def _tell_apart(cells: list[str]) -> bool:
+    """Whether they are distinct words, or numbers in order."""
+    names = list(filter(None, cells))
+    numbers = _as_numbers(names)
+    return (
+        len(set(names)) == len(names)
+        if np.isnan(numbers).all()
+        else not np.isnan(numbers).any() and is_ordered(numbers)
+    )
+
+
+def _as_numbers(cells: list[str]) -> NDArray[np.float64]:
+    return np.array([parse_either(cell) for cell in cells], dtype=float)
+
+
 def _merit(cells: list[str], columns: Columns) -> tuple[bool, ...]:
     """The header is an axis rather than names, and distinct names rather than units or types."""
-    numbers = np.array([parse_either(cell) for cell in cells[columns.values[0] + 1 :]], dtype=float)
+    numbers = _as_numbers(cells[columns.values[0] + 1 :])
     is_axis = 2 * np.isnan(numbers).sum() < len(numbers) and is_ordered(numbers[~np.isnan(numbers)])
     names = set(filter(None, cells))
     is_units = all(map(_UNIT_OR_TYPE.fullmatch, names))
@@ -152,7 +183,7 @@ def _commented_header(above: list[Row], columns: Columns) -> list[str] | None:
     cells = [cell.lstrip("#") for cell in above[-1].cells if cell or len(above[-1].cells) == columns.width]
     if len(cells) != columns.width:
         return None
-    numbers = np.array([parse_either(cell) for cell in cells], dtype=float)
+    numbers = _as_numbers(cells)
     first = next((cell for cell in cells if names_an_axis(cell) or not names_a_coordinate(cell)), "")
     is_names = np.isnan(numbers).all() and names_an_axis(first) and not re.search("[=:]", "".join(cells))
     return cells if is_names or (len(cells) > 3 and is_ordered(numbers[1:])) else None
