@@ -77,12 +77,16 @@ def _solve_in_pairs(
     if not unknown_is_complex:
         return solve(data, K, prior, **options)
 
+    if K.H.complex_coefficients:  # a dictionary such as Fourier(n).H, whose input is in pairs already
+        K = on_complex_signals(K.H).H
+    else:
+        K = Identity(data.shape) if type(K) is Identity else on_complex_signals(K)  # solvers have shortcuts for that
+    dims = K.dims[:-1]
     if prior is not None:
-        prior = on_complex_signal(variant(prior, K.dims) if isinstance(prior, str) else prior, K.dims)
-    options["start"] = _start_in_pairs(options["start"], K.dims)
+        prior = on_complex_signal(variant(prior, dims) if isinstance(prior, str) else prior, dims)
+    options["start"] = _start_in_pairs(options["start"], dims)
     if callable(callback := options["callback"]):
         options["callback"] = lambda x: callback(as_complex(x))
-    K = Identity(data.shape) if type(K) is Identity else on_complex_signals(K)  # solvers know what to do with that
     return _converted(solve(data, K, prior, **options), as_complex)
 
 

@@ -68,7 +68,7 @@ class Operator(pylops.LinearOperator):
     name : str, optional
         The symbol in formulas.
     complex_coefficients : bool, optional
-        Whether the coefficients are complex, as those of the Fourier transform are. Signals are always real.
+        Whether the coefficients are complex, as those of the Fourier transform are. Signals are real.
         ``_apply`` then returns a complex array and ``_apply_adjoint`` is given one, and only the real part of its
         result is kept. Everywhere else a coefficient is a pair of real numbers: `dimsd` gains a last axis of length
         2, for the real and the imaginary part. A prior acts on the moduli.

@@ -77,6 +77,11 @@ def test_complex_data_under_a_real_operator_have_a_complex_unknown():
     )
 
 
+def test_the_unknown_behind_a_complex_dictionary_is_its_coefficients():
+    b = draw(*SHAPE)
+    assert_allclose(ng.solve(b, ng.Fourier(SHAPE).H, dtype=complex).x, np.fft.fft2(b, norm="ortho"), atol=1e-6)
+
+
 def test_every_way_to_leave_frequencies_out_agrees():
     b, seen = draw(*SHAPE), np.random.default_rng(1).random(SHAPE) < 0.7
     masked = pylops.Diagonal(seen.ravel(), dtype=complex) @ pylops.signalprocessing.FFT2D(SHAPE, dtype=complex)
