@@ -10,10 +10,11 @@ import numpy as np
 
 from ..driver import History, Model, Phase
 from ..priors import NonNegative, Prior
+from ..priors.constraint import Constraint
 from ..starts.evidence import CLEAR, weigh
 from ..starts.first_factors import Started
 from ..starts.geometry import Geometry
-from ..support.overrides import acts_as
+from ..support.overrides import acts_as, is_redefined
 
 if TYPE_CHECKING:
     from .recipe import Recipe
@@ -35,9 +36,15 @@ class Attempt(NamedTuple):
 
 
 def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
-    """Whether the A of a start is as valid as any other: the priors constrain only signs, and say no more about A."""
-    constraints = [leaf for leaf, _ in prior._leaves() if leaf._constrains()]
-    return all(isinstance(leaf, NonNegative) for leaf in constraints) and acts_as(mixing_prior, NonNegative)
+    """Whether a start can honour the priors: they put no penalty on A, and constrain only the signs of coefficients."""
+    on_coefficients = [leaf for leaf, W in prior._leaves() if W is not None and leaf._constrains()]
+    return all(isinstance(leaf, NonNegative) for leaf in on_coefficients) and all(
+        W is None and _only_projects(leaf) for leaf, W in mixing_prior._leaves()
+    )
+
+
+def _only_projects(prior: Prior) -> bool:
+    return isinstance(prior, Constraint) and (acts_as(prior, Constraint, ["prox"]) or not is_redefined(prior))
 
 
 def kept_its_start(settings: Mapping[str, str]) -> bool:
@@ -52,8 +59,11 @@ def refine_or_keep(
     is_default: bool,
 ) -> Attempt:
     """Refine A, and if that does harm, go back and solve for S alone. The default leaves a settled start as it is."""
-    if is_default and model.settled:
-        model.choices["mixing"] = f"{_KEPT}, since the sources are not sparse enough to improve it"
+    if not started.may_stand:
+        return attempt(model, recipe.schedule)
+    if model.settled and (is_default or started.is_calibrated):
+        why = "is calibrated" if started.is_calibrated else "would not gain from thresholds on these sources"
+        model.choices["mixing"] = f"{_KEPT}, since it {why}"
         return attempt(model, recipe.finish)
 
     start = copy.copy(model)

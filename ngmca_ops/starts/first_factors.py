@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._kernels.dense import inner_products
 from .._kernels.threads import resting_blas
-from ..driver.model import Model
+from ..driver import Block, Model
 from ..driver.sides import source_term
 from ..operators import Operator
 from ..priors import Prior
 from .arrangement import arrange
+from .constrained import is_full_rank, meeting, requirements_of
 from .frames import Frame, frame_in
 from .geometry import Evened, Geometry, StartingModel, geometry_of
 from .random import RandomStart
+from .standards import calibrated
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class GivenStart:
     S: np.ndarray | None
 
 
+@dataclass(frozen=True)
 class Started:
     """What the start of a fit has found out.
 
@@ -36,12 +40,18 @@ class Started:
         The name of the assumption that was given or chosen, or None if the start made none.
     frames
         For ``"S"`` and ``"A"``, the user's frame, in which sparse details were sought, or None for wavelets.
+    may_stand
+        Whether its A would do as the result: it takes account of every constraint, and no part of the model has
+        proposed another one that the iterations are to complete.
+    is_calibrated
+        Whether some columns of A were predicted from known amounts.
     """
 
-    def __init__(self, model: StartingModel) -> None:
-        self._model, self.assumption = model, model.assumption
-        clouds = model.geometry.clouds.items() if model.geometry else ()
-        self.frames = model.frames | {name: cloud.frame for name, cloud in clouds}
+    _model: StartingModel
+    assumption: str | None
+    frames: dict[str, Frame | None]
+    may_stand: bool
+    is_calibrated: bool
 
     @property
     def geometry(self) -> Geometry:
@@ -57,32 +67,78 @@ def place_start(
     evened: Evened | None = None,
     frame: Operator | None = None,
     is_variant: bool = False,
+    blocks: Sequence[Block] = (),
 ) -> Started:
-    """Give the model its first factors. Those that a method guesses may be reordered to suit the constraints.
+    """Give the model its first factors. Those that a method guesses are reordered and moved to suit the constraints.
 
     ``priors`` has the prior of ``"S"`` and that of ``"A"``. The start looks at ``evened`` in place of Y, if that is
     given. It looks for sparse details in ``frame``, or in the frame of each prior, or else in wavelets.
     The named variants all get wavelets, so that they are compared from one start.
+
+    Unless the factors are given, each prior and block with a method ``propose_start(model, name)`` then has its turn.
+    It finds the start so far in the model, and ``name`` is the key in ``model.values`` that it is in charge of. It
+    returns None, or a better pair ``(A, S)``. If one of the two is None, that one is found by least squares.
     """
     shapes = {"A": model.data.shape[:1], "S": model.data.shape[1:]}
     priors = {name: prior._on_shape(shapes[name]) for name, prior in priors.items()}
     frames = {name: None if is_variant and name == "S" else frame_in(prior) for name, prior in priors.items()}
     model = StartingModel(model, evened, frames if frame is None else frames | {"S": Frame(frame)})
+
+    parts = [(name, leaf) for name, prior in priors.items() for leaf, W in prior._leaves() if W is None]
+    parts += [(block.name, block) for block in blocks]  # type: ignore[misc]
+    proposers = [(name, part.propose_start) for name, part in parts if hasattr(part, "propose_start")]
     if isinstance(start, GivenStart):
-        model.choices["start"] = "given"
-        A, S = start.A, start.S
+        model.choices["start"], proposers = "given", []
+        _set_factors(model, start.A, start.S)
     else:
         model.choices["start"] = getattr(start, "__name__", None) or repr(start)
         with resting_blas(model.rank * model.data.samples):
-            A, S = _guess(model, start), None
-    model.values["A"] = np.array(A.T, dtype=float, order="C")
-    if S is None:
-        S = start.first_sources(model) if isinstance(start, RandomStart) else source_term(model).minimiser()
-    else:
-        S = np.array(S, model.data.dtype, order="C")
-    model.values["S"] = S
+            _set_factors(model, _guess(model, start), None)
+        if isinstance(start, RandomStart):
+            model.values["S"] = start.first_sources(model)
+    was_proposed = _take_proposals(model, proposers)
     arrange(model, priors, reorder=not isinstance(start, GivenStart))
-    return Started(model)
+
+    geometry, columns = model.geometry, list[int]()
+    requirements = list(requirements_of(priors, model.values))
+    may_stand = not was_proposed and all(one.is_sign for one in requirements)
+    is_movable = geometry is not None and geometry.rank == model.rank and is_full_rank(geometry.analyser @ model.A)
+    if geometry is not None and is_movable and not (may_stand or was_proposed):
+        A, S = meeting(requirements, geometry, model.A)
+        A, columns = calibrated(A, requirements, geometry)
+        _set_factors(model, A, S)
+        arrange(model, priors, reorder=False)
+        # The constraints now keep the iterations from drifting, but not from bending A to fit the model's error.
+        model.settled, may_stand = not geometry.model_holds, True
+    if columns:
+        model.choices["calibration"] = f"{len(columns)} of the columns of A by regression on the known amounts"
+    frames = model.frames | {name: cloud.frame for name, cloud in (geometry.clouds.items() if geometry else ())}
+    return Started(model, model.assumption, frames, may_stand, bool(columns))
+
+
+def _set_factors(model: Model, A: np.ndarray, S: np.ndarray | None) -> None:
+    model.values["A"] = np.array(A.T, dtype=float, order="C")
+    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
+
+
+def _take_proposals(model: Model, proposers: Sequence[tuple[str, Callable[[Model, str], Any]]]) -> bool:
+    """Let each proposer improve the factors in turn, and return whether any did."""
+    taken = False
+    for name, propose in proposers:
+        if (pair := propose(model, name)) is None:
+            continue
+        if not (isinstance(pair, tuple) and len(pair) == 2) or all(x is None for x in pair):
+            raise TypeError(f"{propose.__qualname__} must return None, or a pair (A, S) with at most one None in it")
+        for x, now in zip(pair, (model.A, model.S), strict=True):
+            if x is not None and not (np.shape(x) == now.shape and np.isfinite(x).all()):
+                raise ValueError(f"{propose.__qualname__} must return finite factors: one of shape {now.shape} is not")
+        A, S = pair
+        if A is None:
+            S = np.asarray(S, model.data.dtype)
+            A = np.linalg.lstsq(inner_products(S, S), model.data.correlate(S).astype(float))[0].T
+        _set_factors(model, np.asarray(A), S)
+        taken = True
+    return taken
 
 
 def _guess(model: Model, start: Callable[[Model], Any]) -> np.ndarray:

@@ -41,9 +41,13 @@ def frame_in(prior: Prior) -> Frame | None:
     """
     for leaf, transform in prior._leaves():
         if transform is not None and not leaf._constrains() and leaf._smoothness() is None:
-            dictionaries = [part for part in _parts(prior) if isinstance(part, Synthesis)]
-            return Frame(transform, any(inner is leaf for part in dictionaries for inner, _ in part._leaves()))
+            return Frame(transform, is_under_synthesis(leaf, prior))
     return None
+
+
+def is_under_synthesis(leaf: Prior, prior: Prior) -> bool:
+    """Whether ``leaf``, which is a part of ``prior``, acts on the coefficients of a dictionary."""
+    return any(inner is leaf for part in _parts(prior) if isinstance(part, Synthesis) for inner, _ in part._leaves())
 
 
 def _parts(prior: Prior) -> Iterator[Prior]:

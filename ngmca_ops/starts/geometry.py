@@ -54,8 +54,8 @@ class Geometry:
         The size of :math:`T`. It is below the model's rank if the further directions are only rounding errors.
     clouds
         For ``"S"`` the columns of :math:`\Sigma V^T`, and for ``"A"`` the rows of :math:`U \Sigma`.
-    analyser
-        :math:`U^T`, with the measurements weighted by their noise.
+    basis, analyser
+        :math:`U`, and its left inverse: :math:`U^T` with the measurements weighted by their noise.
     found
         Each start that has been run on this geometry, with its rotation.
     """
@@ -76,7 +76,7 @@ class Geometry:
         unit = float(np.sqrt(strengths[0]))  # keeps the fourth powers in the evidence within the range of floats
         columns, smooth = (mix(turn.T / unit, x) for x in (subspace.coordinates, smooth))
         noise, strengths = noise / unit, strengths / unit**2
-        self._basis, self._sizes = subspace.basis @ turn, row_norms(columns).astype(float)
+        self.basis, self._sizes = subspace.basis @ turn, row_norms(columns).astype(float)
         self.analyser = turn.T @ subspace.analyser
         rows = (directions @ turn * self._sizes).T
 
@@ -98,16 +98,31 @@ class Geometry:
         """Return the matrix that turns the points of the cloud of ``factor`` into its components."""
         return np.linalg.inv(rotation) if factor == "S" else rotation.T / self._sizes
 
+    def relative_errors(self, factor: FactorName, rotation: np.ndarray) -> np.ndarray:
+        """Return the error of each component of ``factor``, by noise and by the model, as a share of its norm."""
+        cloud, unmixing = self.clouds[factor], self.unmixing(factor, rotation)
+        error = np.hypot(cloud.level * np.sqrt(cloud.signals[0].size), cloud.model_error * np.linalg.norm(self._sizes))
+        return np.maximum(error * row_norms(unmixing) / row_norms(unmixing * self._sizes), 1e-6)
+
+    def is_spanned_by(self, rows: np.ndarray) -> bool:
+        """Whether the measurements that ``rows`` marks show every direction of the signal above their noise."""
+        noise = self.clouds["A"].level * (np.sqrt(np.count_nonzero(rows)) + np.sqrt(self.rank))
+        return bool(np.linalg.svd(self._rows[:, rows], compute_uv=False)[-1] > noise)
+
+    @property
+    def model_holds(self) -> bool:
+        """Whether Y departs from a product of this rank by less than its noise."""
+        return bool(self.clouds["S"].model_error < np.median(self.clouds["S"].noise))
+
     def is_sparse(self, rotation: np.ndarray) -> bool:
         """Whether this is the setting of the paper: the model holds to within the noise, and S is mostly zero.
 
         Only then do thresholds on S improve A. Otherwise they carve zeros into S, or bend A to fit the model's error.
         An entry counts as zero if it is within twice its noise, or negligible beside the peak of its source.
         """
-        cloud = self.clouds["S"]
-        if not is_invertible(rotation) or cloud.model_error >= np.median(cloud.noise):
+        if not (self.model_holds and is_invertible(rotation)):
             return False
-        unmixing = self.unmixing("S", rotation)
+        cloud, unmixing = self.clouds["S"], self.unmixing("S", rotation)
         sources = unmixing @ thinned(cloud.smoothed) / np.linalg.norm(unmixing, axis=1, keepdims=True)
         floors = np.maximum(2 * cloud.smoothed_level, _NEGLIGIBLE * sources.max(axis=1, keepdims=True))
         return bool(np.mean(sources < floors) > _MOSTLY)
@@ -130,7 +145,7 @@ class Geometry:
 
     def mixing(self, rotation: np.ndarray) -> np.ndarray:
         """Return :math:`U T`, with random columns for the sources that the data have no direction for."""
-        A = self._basis @ rotation
+        A = self.basis @ rotation
         return np.hstack([A, self.model.rng.random((len(A), self.model.rank - self.rank))])
 
 
