@@ -179,7 +179,7 @@ class Operator(pylops.LinearOperator):
         return out
 
     def apply_gram(self, X: Array) -> Array:
-        """Return :math:`W^T W x` for each signal in the float array `X`. Some operators have a shorter way to it.
+        """Return :math:`W^T W x` for each signal in the array `X`. Some operators have a shorter way to it.
 
         :meta private:
         """

@@ -12,5 +12,6 @@ def as_pairs(values: Array) -> Array:
 
 
 def as_complex(pairs: Array) -> Array:
-    """Pairs of floats as complex numbers. It is a view where that is possible."""
-    return np.ascontiguousarray(pairs).view(np.result_type(pairs, 1j))[..., 0]
+    """Pairs of real numbers as complex ones. It is a view where that is possible."""
+    pairs = np.ascontiguousarray(pairs, np.float32 if pairs.dtype == np.float32 else float)
+    return pairs.view(np.result_type(pairs, 1j))[..., 0]

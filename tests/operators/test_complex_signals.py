@@ -41,4 +41,5 @@ def test_a_mask_on_the_frequencies_of_a_complex_image_is_diagonal():
     basis, (spectrum,) = shared_basis([K])
     assert basis is COMPLEX_FOURIER
     assert_allclose(spectrum[..., 0], gains**2)
-    assert_allclose(K.apply_gram(X), K.apply_adjoint(K.apply(X)))
+    for signals in (X, (9 * X).astype(np.int8)):  # SciPy tries an operator on integers
+        assert_allclose(K.apply_gram(signals), K.apply_adjoint(K.apply(signals)), atol=1e-12)
