@@ -11,7 +11,7 @@ from ..support.dimensions import position_named
 
 _STEADY_SHARE = 0.9  # of the steps; real axes repeat a rounded value, or step back where two detectors meet
 _STEP_RATIO = 4  # the most by which a step of an axis differs from the median step
-_TOO_LONG_FOR_CHANCE = 6  # noise of this length is in order once in 360 times
+SHORTEST_AXIS = 6  # noise of this length is in order once in 360 times
 
 _PROBE_SAMPLES = 4096
 _SHORTEST_RUN = 4  # of an axis that starts again
@@ -119,7 +119,7 @@ def judge(lines: NDArray) -> Verdict:
         return Verdict.DATA
     apart = neighbour.size == 0 or line.min() > neighbour.max() or line.max() < neighbour.min()
     apart = apart or np.ptp(line) > 10 * np.ptp(neighbour)
-    if line.size < _TOO_LONG_FOR_CHANCE and not is_even(line):
+    if line.size < SHORTEST_AXIS and not is_even(line):
         return Verdict.DOUBTFUL if apart else Verdict.DATA
     is_one_of_many = all(map(is_regular, lines[1:3])) and 0.1 < np.ptp(line) / np.ptp(neighbour) < 10
     stands_out = (apart and not is_one_of_many) or not is_ordered(neighbour)

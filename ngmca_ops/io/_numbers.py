@@ -5,6 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ._errors import ReadError, option
 from ._options import Decimal
 
@@ -45,6 +48,16 @@ def parse_either(cell: str) -> float | None:
     """Like :func:`parse_number`, with a decimal point if that fits and else a decimal comma."""
     number = parse_number(cell, ".")
     return parse_number(cell, ",") if number is None else number
+
+
+def is_number(cell: str) -> bool:
+    """Whether it holds a number, or a mark for a missing one."""
+    return bool(cell) and parse_either(cell) is not None
+
+
+def as_numbers(cells: Iterable[str]) -> NDArray[np.float64]:
+    """With NaN for text."""
+    return np.array([parse_either(cell) for cell in cells], dtype=float)
 
 
 def marks_missing(cell: str) -> bool:

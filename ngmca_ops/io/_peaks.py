@@ -10,9 +10,9 @@ from ..support.dimensions import names_an_axis
 from ._decoding import read_text
 from ._errors import ReadError, clipped, reading
 from ._labels import SUMMARY, unprotect
-from ._numbers import find_decimal, parse_either, parse_number
+from ._numbers import find_decimal, is_number, parse_number
 from ._options import Decimal, Options
-from ._tables.cells import Row, split_rows
+from ._tables.cells import split_rows
 
 _NAME = re.compile("compound|name|molecule|species|label", re.IGNORECASE)
 _INTENSITY = re.compile("intens|height|amplitude|area", re.IGNORECASE)
@@ -40,11 +40,11 @@ def read_peaks(
         text, _ = read_text(Path(path), encoding)
         rows, delimiter = split_rows(text, options)
         rows = [row for row in rows if not row.is_comment]
-        start = next((index for index, row in enumerate(rows) if _count_numbers(row) >= 2), None)
+        start = next((index for index, row in enumerate(rows) if sum(map(is_number, row.cells)) >= 2), None)
         if start is None:
             raise ReadError("it holds no lines of a name, a position and an intensity")
         columns = _find_columns(rows[start - 1].cells if start else [])
-        if start and len(rows[start - 1].cells) >= 3 and _count_numbers(rows[start - 1]):
+        if start and len(rows[start - 1].cells) >= 3 and any(map(is_number, rows[start - 1].cells)):
             start -= 1  # a damaged first peak, not a header
         decimal = decimal or find_decimal((cell for row in rows[start:] for cell in row.cells), delimiter)
 
@@ -60,10 +60,6 @@ def read_peaks(
             name = unicodedata.normalize("NFC", unprotect(name))  # an accent has two spellings that look alike
             peaks.setdefault(name, []).append((position, intensity))
     return peaks
-
-
-def _count_numbers(row: Row) -> int:
-    return sum(bool(cell) and parse_either(cell) is not None for cell in row.cells)
 
 
 def _find_columns(header: list[str]) -> list[int]:

@@ -456,6 +456,16 @@ def test_settings_above_the_heading(parse, top, labels):
     assert (found.axis_name, found.labels) == ("Channel", labels)
 
 
+def test_a_column_of_remarks_and_a_column_without_values(parse):
+    body = [f"{x:g},{a},{b}" for x, a, b in zip(AXIS, *Y[:2], strict=True)]
+    found = parse(
+        ",checked\n".join(["Sample:,oak,ash", "Dose:,9,5 and 2", "Channel,Counts,Counts", *body, ""]), "a.csv"
+    )
+    assert_array_equal(found.Y, Y[:2])
+    assert found.labels == ("oak", "ash")
+    assert "left out 'elm'" in parse("nm,oak,ash,elm\n" + ",\n".join([*body, ""]), "a.csv").describe()
+
+
 @pytest.mark.parametrize("row", [0, 20, 47])
 def test_a_slip_in_the_names_of_a_long_table(parse, row):
     rows = [[name, x, value] for name, y in zip("abc", Y, strict=False) for x, value in zip(AXIS, y, strict=True)]

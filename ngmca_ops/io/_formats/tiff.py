@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 
 from ...support.dimensions import our_order
 from .._arrays import calibrated, check_loadable
+from .._checks.dropping import without
 from .._errors import ReadError, clipped, import_extra, listing
-from .._measurements import Measurements, as_labels
+from .._measurements import Measurements, as_labels, noted
 from .._options import Options
 from .._sizes import COPIES_AS_OBJECTS, check_size
 from .._units import Units
@@ -54,45 +55,45 @@ def read(path: Path, options: Options) -> Measurements:
         Y, axes = np.atleast_2d(Y)[None], "CYX"
     names = tuple("z" if letter == "Z" and Y.ndim > 3 else _DIMENSIONS.get(letter, "") for letter in axes)
     found = from_variables({"Y": Variable(Y.shape, lambda: Y, names=names)}, options)
-    letter = axes[
-        {"rows": 0, "columns": -1}[options.orientation] if options.orientation else (our_order(names) or [0])[0]
-    ]
-    images = found.Y
-    labels = _labels(ome, imagej, gdal, letter, images.shape) if options.labels != "none" else None
-    if has_alpha and letter == "S" and images.dtype.kind == "u" and (images[-1] == np.iinfo(images.dtype).max).all():
-        images, labels = images[:-1], labels and labels[:-1]
-        notes.append("left out the alpha channel")
+    side = {"rows": 0, "columns": -1, None: (our_order(names) or [0])[0]}[options.orientation]
+    labels = None if options.labels == "none" else _labels(ome, imagej, gdal, axes[side], len(found.Y))
+    units = Units(values=str(imagej.get("vunit", "")) or _per_band(gdal, "unittype", 1)[0])
+    found = replace(found, labels=labels, notes=tuple(notes), _units=units)
+    if has_alpha and axes[side] == "S" and Y.dtype.kind == "u" and (found.Y[-1] == np.iinfo(Y.dtype).max).all():
+        found = without(found, [len(found.Y) - 1], "left out the alpha channel")
+    return _with_imagej_curve(_with_gdal_scales(found, gdal, no_data.strip()), imagej)
+
+
+def _with_gdal_scales(found: Measurements, gdal: str, no_data: str) -> Measurements:
+    if no_data and (marked := calibrated(found.Y, missing=[float(no_data.replace(",", "."))])) is not found.Y:
+        found = noted(replace(found, Y=marked), f"read the no-data value {no_data} as missing")
     gains, offsets = (
-        np.reshape([float(text or default) for text in _per_band(gdal, role, len(images))], (-1,) + (1,) * (Y.ndim - 1))
+        np.array([float(text or default) for text in _per_band(gdal, role, len(found.Y))], ndmin=found.Y.ndim).T
         for role, default in (("scale", 1), ("offset", 0))
     )
-    stored, images = (
-        images,
-        calibrated(images, gains, offsets, [float(no_data.replace(",", "."))] if no_data.strip() else []),
-    )
-    if (gains != 1).any() or offsets.any():
-        notes.append("applied the file's scales and offsets")
-    if no_data.strip() and images is not stored and np.isnan(images).any():
-        notes.append(f"read the no-data value {no_data.strip()} as missing")
-    if imagej.get("cf") in _POLYNOMIALS:
-        check_size(images.shape, copies=3)
-        images = polyval(images.astype(np.float64), [imagej.get(f"c{power}", 0) for power in range(imagej["cf"] + 2)])
-        notes.append("applied ImageJ's calibration")
-    elif imagej.get("cf", _UNCALIBRATED) != _UNCALIBRATED:
-        notes.append("kept the raw values, since ImageJ's calibration is no polynomial; to apply it, save as 32-bit")
-    units = Units(values=str(imagej.get("vunit", "")) or _per_band(gdal, "unittype", 1)[0])
-    return replace(found, Y=images, labels=labels, notes=tuple(notes), _units=units)
+    Y = calibrated(found.Y, gains, offsets)
+    return found if Y is found.Y else noted(replace(found, Y=Y), "applied the file's scales and offsets")
 
 
-def _labels(ome: str, imagej: dict[str, Any], gdal: str, letter: str, shape: tuple[int, ...]) -> tuple[str, ...] | None:
+def _with_imagej_curve(found: Measurements, imagej: dict[str, Any]) -> Measurements:
+    if (curve := imagej.get("cf", _UNCALIBRATED)) == _UNCALIBRATED:
+        return found
+    if curve not in _POLYNOMIALS:
+        return noted(found, "kept the raw values, since ImageJ's curve is no polynomial; to apply it, save as 32-bit")
+    check_size(found.Y.shape, copies=3)
+    Y = polyval(found.Y.astype(np.float64), [imagej.get(f"c{power}", 0) for power in range(curve + 2)])
+    return noted(replace(found, Y=Y), "applied ImageJ's calibration")
+
+
+def _labels(ome: str, imagej: dict[str, Any], gdal: str, letter: str, count: int) -> tuple[str, ...] | None:
     """The names or the times of the images, which lie along the axis ``letter``, if the file gives one for each."""
-    choices = [_per_band(gdal, "description", shape[0]), imagej.get("Labels", ())]
+    choices = [_per_band(gdal, "description", count), imagej.get("Labels", ())]
     if ome and letter == "C":
         channels = ElementTree.fromstring(ome).findall("{*}Image[1]/{*}Pixels/{*}Channel")
         choices += [[channel.get(key) for channel in channels] for key in ("Name", "Fluor", "EmissionWavelength")]
     if letter == "T" and imagej.get("finterval"):
-        choices.append(as_labels(imagej["finterval"] * np.arange(shape[0])))
-    fitting = (names for names in choices if isinstance(names, list | tuple) and len(names) == shape[0] and all(names))
+        choices.append(as_labels(imagej["finterval"] * np.arange(count)))
+    fitting = (names for names in choices if isinstance(names, list | tuple) and len(names) == count and all(names))
     return next((tuple(name.partition("\n")[0] for name in names) for names in fitting), None)
 
 

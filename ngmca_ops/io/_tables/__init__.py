@@ -24,7 +24,9 @@ def from_rows(rows: list[Row], decimal: Decimal, options: Options) -> Measuremen
     except ReadError:
         # Rows of unequal length are damage, unless they prove to be pairs of columns that end one after another.
         with suppress(ReadError):
-            found = read_pairs(table := find_table(padded, decimal), options) if (padded := padded_rows(rows)) else None
+            if padded := padded_rows(rows):
+                table = find_table(padded, decimal)
+                found = read_pairs(table, options)
         if found is None:
             if (rest := below_settings(rows)) is None:
                 raise

@@ -8,14 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from ...support.dimensions import names_an_axis
-from .._axes import is_ordered, is_regular, names_labels
+from .._axes import SHORTEST_AXIS, is_ordered, is_regular, names_labels
 from .._errors import ReadError, option
-from .._numbers import parse_either, parse_number
+from .._numbers import as_numbers, parse_either, parse_number
 from .._options import Decimal
 from .cells import Row
 
 _ROWS_THAT_SHOW_A_TREND = 4
-_SHORTEST_AXIS = 6
 _NUMBER_AMONG_WORDS = re.compile(r"(^|[\s<>~])[-+]?\d[\d.,]*\W?$")
 
 
@@ -162,7 +161,7 @@ def _is_axis_with_names(record: Record, columns: Columns) -> bool:
 
 def is_axis_row(record: Record, columns: Columns) -> bool:
     numbers = np.array([record.numbers[column] for column in columns.values], dtype=float)
-    return record.count >= _SHORTEST_AXIS and is_regular(numbers[~np.isnan(numbers)])
+    return record.count >= SHORTEST_AXIS and is_regular(numbers[~np.isnan(numbers)])
 
 
 def _is_described(first: Record, between: list[Record], columns: Columns) -> bool:
@@ -194,7 +193,7 @@ def lacks_corner(cells: list[str], columns: Columns) -> bool:
     """R, and any table parted by spaces, has no cell above the first column."""
     if len(cells) != columns.width - 1 or columns.values[-1] != len(cells):
         return False
-    numbers = np.array([parse_either(cell) for cell in cells], dtype=float)
+    numbers = as_numbers(cells)
     return bool(np.isnan(numbers).all()) or (len(cells) > 2 and is_ordered(numbers))
 
 

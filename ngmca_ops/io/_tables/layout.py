@@ -71,6 +71,9 @@ def _arrange_wide(table: Table, options: Options, ask: bool) -> Measurements:
         names = listing(repr(name) for name in left_out if name)
         notes += (f"left out {len(left_out)} column(s) of numbers beside the spectra{names and f': {names}'}",)
 
+    if orientation == "columns" and len(set(left.texts or ())) > 1:
+        notes += ("left out the text beside the spectra",)
+
     Y, along, across = (values, top, left) if orientation == "rows" else (values.T, left, top)
     axis = None if options.axis == "none" else along.numbers
     if axis is None and options.axis in ("header", "first-column"):

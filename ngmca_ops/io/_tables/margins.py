@@ -170,7 +170,7 @@ def _judge_under_names(table: Table) -> tuple[Verdict, Verdict]:
     may_name_a_spectrum = table.row_labels or re.search(r"^$|sample$|spectrum$|\d\d", name.lower())  # "dye, 532 nm"
     if len(table.header) > 1 and (is_axis or names_labels(name) or not name) and (ordered or not may_name_a_spectrum):
         return Verdict.DATA, Verdict.AXIS
-    if table.row_labels:
+    if len(set(table.row_labels or ())) > 1:  # one remark on every row names none of them
         return Verdict.DATA, Verdict.DATA
     if _has_axis_after_counter(table, slice(None)):
         return Verdict.DATA, Verdict.AXIS

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...support.dimensions import names_an_axis
-from .._axes import Verdict, is_counter, is_ordered, is_regular, is_regular_where_given, judge
+from .._axes import SHORTEST_AXIS, Verdict, is_counter, is_ordered, is_regular, is_regular_where_given, judge
 from .._options import Options
 from .table import Table
-
-_SHORTEST_AXIS = 6
 
 
 def in_usual_order(table: Table, options: Options, ask: bool) -> Table:
@@ -43,9 +41,7 @@ def _with_axis_first(table: Table, options: Options, ask: bool) -> Table:
             return table
         axis = named[0]
     else:
-        may_move = (
-            ask and options.axis is None and options.orientation != "rows" and height > max(width, _SHORTEST_AXIS)
-        )
+        may_move = ask and options.axis is None and options.orientation != "rows" and height > max(width, SHORTEST_AXIS)
         if not may_move or is_ordered(table.values[:, 0]) or judge(table.values.T[::-1]) is not Verdict.AXIS:
             return table
         axis, table = width - 1, replace(table, notes=(*table.notes, "took the last column for the axis"))

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.dimensions import names_an_axis
-from .._axes import is_even, is_ordered, is_regular
+from .._axes import SHORTEST_AXIS, is_even, is_ordered, is_regular
 from .._common_axis import Trace, on_common_axis
 from .._errors import ReadError
 from .._measurements import Measurements, noted
 from .._options import Options
 from .cells import Row
 from .table import Table
-
-_SHORTEST = 6  # noise of this length is seldom in order
 
 
 def read_pairs(table: Table, options: Options) -> Measurements | None:
@@ -33,7 +31,7 @@ def read_pairs(table: Table, options: Options) -> Measurements | None:
 
 
 def _read_columns(table: Table, options: Options) -> Measurements | None:
-    if len(table.values) < _SHORTEST:
+    if len(table.values) < SHORTEST_AXIS:
         return None
     filled = [column for column, line in enumerate(table.values.T) if not np.isnan(line).all()]
     if len(filled) < 4:

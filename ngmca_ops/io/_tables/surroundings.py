@@ -4,12 +4,11 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from ...support.dimensions import names_an_axis
-from .._axes import names_a_coordinate
+from .._axes import SHORTEST_AXIS, names_a_coordinate
 from .._errors import listing
-from .._numbers import parse_either
+from .._numbers import is_number
 from .cells import Row
 
-_SHORTEST_SPECTRUM = 6
 _SPARSE = 4  # a column of stray cells is this many times emptier than the fullest
 _FAR = 2  # empty lines
 
@@ -22,7 +21,7 @@ def without_strays(rows: list[Row]) -> tuple[list[Row], list[str]]:
     for index in reversed(range(width)):
         if not counts[index]:
             width = index
-        elif _SPARSE * counts[index] > fullest or sum(map(_is_number, columns[index])) >= _SHORTEST_SPECTRUM:
+        elif _SPARSE * counts[index] > fullest or sum(map(is_number, columns[index])) >= SHORTEST_AXIS:
             break
     strays = [(row.line, cell) for row in rows if not row.is_comment for cell in row.cells[width:] if cell]
     if strays:
@@ -33,8 +32,8 @@ def without_strays(rows: list[Row]) -> tuple[list[Row], list[str]]:
         end > 1 and len(list(filter(None, rows[end - 1].cells))) == 1 and rows[end - 1].line > rows[end - 2].line + _FAR
     ):
         end -= 1
-    if end and sum(map(_is_number, rows[end - 1].cells)) > 1:
-        rows, strays = rows[:end], strays + [(row.line, "".join(row.cells)) for row in rows[end:]]
+    if end and sum(map(is_number, rows[end - 1].cells)) > 1:
+        rows, strays = rows[:end], strays + [(row.line, "".join(row.cells)) for row in rows[end:] if not row.is_comment]
     shown = listing(f"{cell!r} on line {line}" for line, cell in strays)
     return rows, [f"left out what stands apart from the table: {shown}"] * bool(strays)
 
@@ -43,18 +42,14 @@ def below_settings(rows: list[Row]) -> list[Row] | None:
     """The rows from a heading that names its first column, if too few rows of numbers precede it to be spectra."""
     numeric = 0
     for index, row in enumerate(rows):
-        if any(map(_is_number, row.cells)):
-            numeric += _is_number(row.cells[0]) and not row.is_comment
+        if any(map(is_number, row.cells)):
+            numeric += is_number(row.cells[0]) and not row.is_comment
         elif numeric and len(row.cells) == len(rows[-1].cells) and names_first_column(row.cells):
             return rows[index:] if len(rows) - index > _SPARSE * numeric else None
-        if numeric >= _SHORTEST_SPECTRUM:
+        if numeric >= SHORTEST_AXIS:
             break
     return None
 
 
 def names_first_column(cells: list[str]) -> bool:
     return names_an_axis(cells[0]) or names_a_coordinate(cells[0])
-
-
-def _is_number(cell: str) -> bool:
-    return bool(cell) and parse_either(cell) is not None

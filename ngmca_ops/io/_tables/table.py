@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.dimensions import names_an_axis
-from .._axes import is_ordered, names_a_coordinate, names_labels
+from .._axes import SHORTEST_AXIS, is_ordered, names_a_coordinate, names_labels
 from .._errors import ReadError, listing, option
 from .._labels import SUMMARY, unprotect
-from .._numbers import parse_either, parse_number
+from .._numbers import as_numbers, parse_either, parse_number
 from .._options import Decimal
 from .body import (
     Columns,
@@ -78,6 +78,10 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
     if lines := listing(str(record.line) for record in unused if 2 * record.count > columns.width):
         notes.append(f"left out the numbers on line {lines}, above the table")
 
+    used = {*columns.values, *columns.labels}
+    if empty := [name for column, name in enumerate(header or ()) if name and column > max(used)]:
+        notes.append(f"left out {listing(map(repr, empty))}, under which there are no values")
+
     table = Table(_values(body, columns), notes=tuple(notes), captions=_captions(rows, body))
     nearest = (record.cells for record in above[-_MOST_HEADINGS:])
     table = replace(table, headings=tuple(tuple(unprotect(cell_at(row, c)) for c in columns.values) for row in nearest))
@@ -138,38 +142,31 @@ def _find_headings(above: list[Record], columns: Columns) -> list[list[str]]:
 
 def _choose_header(headings: list[list[str]], columns: Columns) -> list[str] | None:
     """Rows such as ``Gain, 2, 4, 4`` above a heading of words are settings. They count only as names that it lacks."""
-    words = next((cells for cells in headings if np.isnan(_as_numbers(cells)).all()), None)
-    if words is not None and words[0] and not columns.labels:
-        keyed = (cells for cells in headings[headings.index(words) + 1 :] if parse_either(cells[0]) is None)
-        keyed = (cells for cells in keyed if cells[1:2] != [""])  # unlike the names above pairs of columns
+    words = next((cells for cells in headings if np.isnan(as_numbers(cells)).all()), None)
+    if words and words[0] and columns.values[0] == 0 and len(columns.values) > 1:
+        spectra = slice(1, columns.values[-1] + 1)
+        # Names above pairs of columns leave the second cell empty.
+        keyed = [row for row in headings[headings.index(words) + 1 :] if parse_either(row[0]) is None and row[1]]
         are_settings = names_first_column(words)
         settings = [row for row in keyed if not names_an_axis(row[0]) and (are_settings or row[0][-1] in ":=")]
-        headings = [cells for cells in headings if cells not in settings]
-        naming = [cells for cells in settings if _tell_apart(cells[1:])]
-        if naming and not _tell_apart(words[1:]) and len(columns.values) > 2:
-            return [words[0], *max(naming, key=lambda cells: names_labels(cells[0].rstrip(":= ")))[1:]]
+        headings = [row for row in headings if row not in settings]
+        if not _tell_apart(words[spectra]) and (naming := [row for row in settings if _tell_apart(row[spectra])]):
+            return [words[0], *max(naming, key=lambda row: names_labels(row[0].rstrip(":= ")))[1:]]
     return max(headings, key=lambda cells: _merit(cells, columns), default=None)
 
 
 def _tell_apart(cells: list[str]) -> bool:
     """Whether they are distinct words, or numbers in order."""
     names = list(filter(None, cells))
-    numbers = _as_numbers(names)
-    return (
-        len(set(names)) == len(names)
-        if np.isnan(numbers).all()
-        else not np.isnan(numbers).any() and is_ordered(numbers)
-    )
-
-
-def _as_numbers(cells: list[str]) -> NDArray[np.float64]:
-    return np.array([parse_either(cell) for cell in cells], dtype=float)
+    is_word = np.isnan(numbers := as_numbers(names))
+    return len(set(names)) == len(names) if is_word.all() else not is_word.any() and is_ordered(numbers)
 
 
 def _merit(cells: list[str], columns: Columns) -> tuple[bool, ...]:
     """The header is an axis rather than names, and distinct names rather than units or types."""
-    numbers = _as_numbers(cells[columns.values[0] + 1 :])
-    is_axis = 2 * np.isnan(numbers).sum() < len(numbers) and is_ordered(numbers[~np.isnan(numbers)])
+    numbers = as_numbers(cells[columns.values[0] + 1 :])
+    given = numbers[~np.isnan(numbers)]
+    is_axis = 2 * len(given) > len(numbers) and len(given) >= min(len(numbers), SHORTEST_AXIS) and is_ordered(given)
     names = set(filter(None, cells))
     is_units = all(map(_UNIT_OR_TYPE.fullmatch, names))
     is_data = not is_axis and len(numbers) > 1 and not np.isnan(numbers).any()  # such as the pH of each sample
@@ -183,7 +180,7 @@ def _commented_header(above: list[Row], columns: Columns) -> list[str] | None:
     cells = [cell.lstrip("#") for cell in above[-1].cells if cell or len(above[-1].cells) == columns.width]
     if len(cells) != columns.width:
         return None
-    numbers = _as_numbers(cells)
+    numbers = as_numbers(cells)
     first = next((cell for cell in cells if names_an_axis(cell) or not names_a_coordinate(cell)), "")
     is_names = np.isnan(numbers).all() and names_an_axis(first) and not re.search("[=:]", "".join(cells))
     return cells if is_names or (len(cells) > 3 and is_ordered(numbers[1:])) else None
