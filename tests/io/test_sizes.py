@@ -85,3 +85,16 @@ def test_repeats_stop_at_the_promised_count(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e7
+
+
+def test_the_size_that_gzip_declares_spares_the_count_unless_the_file_is_cut_short(tmp_path, monkeypatch):
+    content = gzip.compress(b"1,2\n" * 10**7, 1)
+    reads, real = [], gzip.GzipFile.read
+    monkeypatch.setattr(gzip.GzipFile, "read", lambda self, size: reads.append(size) or real(self, size))
+    (tmp_path / "a.gz").write_bytes(content)
+    with limit_memory("2G"), pytest.raises(MemoryError):
+        read(tmp_path / "a.gz")
+    assert sum(reads) < 10**6 * 5
+    (tmp_path / "a.gz").write_bytes(content[:2000] + b"\xff" * 4)
+    with limit_memory("2G"), pytest.raises(ValueError, match="cut short"):
+        read(tmp_path / "a.gz")

@@ -1,5 +1,6 @@
 """The table of formats. A format is one row here, and one module with a function ``read(path, options)``."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -10,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from ...support.memory import memory_limit
 from .._decoding import as_utf8
 from .._errors import ReadError
 from .._measurements import Measurements
@@ -107,17 +109,32 @@ def open_file(path: Path) -> Iterator[tuple[Path, Format]]:
         return
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, path.stem)
-        # A first pass only counts, since the size that gzip declares wraps round at 4 GiB and the others declare none.
         with import_module(packer).open(path) as source:
             plain.write_bytes(head := source.read(_CHUNK_BYTES))
             kind = _choose_format(plain)
-            cost = memory_of_text(head.decode("latin-1")) / len(head) if kind is _TEXT else max(kind.memory_per_byte, 1)
-            while source.read(_CHUNK_BYTES):
-                check_bytes(cost * source.tell(), "unpacking and reading just a part of it")
-            source.seek(0)
-            with plain.open("wb") as target:
+            cost = memory_of_text(head.decode("latin-1")) / len(head) if kind is _TEXT else kind.memory_per_byte
+            _check_unpacked_size(path, packer, max(cost, 1))
+            with plain.open("ab") as target:
                 shutil.copyfileobj(source, target, _CHUNK_BYTES)
         yield plain, _choose_format(plain)
+
+
+def _check_unpacked_size(path: Path, packer: str, memory_per_byte: float) -> None:
+    """Count the bytes without keeping them.
+
+    Only gzip declares their number, in its last four bytes. That wraps round at 4 GiB and is noise in a file that is
+    cut short, so it is believed only as far as the part that has been counted bears it out.
+    """
+    size, most = path.stat().st_size, memory_limit() / memory_per_byte
+    with path.open("rb") as packed:
+        packed.seek(-4, os.SEEK_END)
+        declared = int.from_bytes(packed.read(), "little") if packer == "gzip" else 0
+        packed.seek(0)
+        with import_module(packer).open(packed) as source:
+            while source.read(_CHUNK_BYTES):
+                projected = source.tell() * size / packed.tell()
+                if max(source.tell(), min(declared, projected)) > most:
+                    check_bytes(memory_per_byte * max(declared, projected), "unpacking and reading it")
 
 
 def _choose_format(path: Path) -> Format:
