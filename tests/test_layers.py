@@ -13,8 +13,6 @@ TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in
 #: The methods of the results that import when they are called.
 EXCEPTIONS = {("ngmca_ops.results.fit", part) for part in ("api", "io", "plot", "report")}
 EXCEPTIONS |= {("ngmca_ops.results.assessment", part) for part in ("plot", "report")}
-#: For an annotation only.
-EXCEPTIONS |= {("ngmca_ops.results.fit", "checks")}
 
 
 def documented_parts():

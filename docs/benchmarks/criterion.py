@@ -8,9 +8,9 @@ from population import FAMILIES, problems, score
 from sklearn.decomposition import NMF
 
 import ngmca_ops as ng
-from ngmca_ops.data.base import ArrayData
+from ngmca_ops.data.observing import observe
 from ngmca_ops.recipes import automatic
-from ngmca_ops.recipes.preparation import prepare_with_faults
+from ngmca_ops.recipes.preparation import prepare
 from ngmca_ops.starts import evidence
 
 #: The default was designed on seeds below this one.
@@ -48,7 +48,7 @@ def kinds():
 
 def scores_of_the_start(Y, rank, scorer):
     """Return ``scorer(A, S)`` for the start as it is and after each change, with S by clipped least squares."""
-    model = prepare_with_faults(ArrayData(np.ascontiguousarray(Y, float)), rank, None, np.random.default_rng(0), None)
+    model = prepare(observe(Y).whole(), rank, np.random.default_rng(0))[:2]
     found = []
     with patch.object(evidence, "_spike_and_slab", remembered(evidence._spike_and_slab)):
         for change in (None, *CHANGES.values()):

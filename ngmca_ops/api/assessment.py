@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import arguments
-from ..checks.agreement import check_positions, sample_axis
-from ..checks.observations import DataLike, Observations, check_observations, scan
-from ..data.base import ArrayData
-from ..losses import Huber
+from ..data.containers import DataLike, is_lazy
+from ..data.observing import observe
+from ..losses import Loss
+from ..recipes import arguments
 from ..results.assessment import Assessment
 from ..results.fit import Fit
+from ..results.unsaved import Unsaved
 from ..support.memory import require_memory
 from ..support.progress import progress_bar
 
@@ -22,6 +24,7 @@ def assess(
     *,
     weights: ArrayLike | None = None,
     missing: ArrayLike = False,
+    loss: Loss | None = None,
     seed: int | np.random.Generator | None = 0,
     progress: bool | None = None,
 ) -> Assessment:
@@ -37,10 +40,12 @@ def assess(
         What :func:`separate`, :func:`invert` or :func:`load` returned.
     Y
         The data that were fitted, in any form that :func:`separate` takes. Data on disk are read in a few passes.
-        Those of ``fit.extras`` that have the shape of Y, such as outliers, are subtracted first. For a fit
-        by :class:`Huber`, entries that it misses by over four times the noise are skipped.
+        What the fit removed, such as spikes or a baseline, is subtracted first. Entries that a robust loss all but
+        ignores are skipped: for :class:`Huber`, those that the fit misses by over about four times the noise.
     weights, missing
         Those that the fit was made with. NaN and masked entries of an array in memory are skipped unasked.
+    loss
+        By default, that of the fit. A saved fit needs it if that was a class of yours.
     seed
         Seeds the exploration. None draws a fresh one.
     progress
@@ -53,7 +58,7 @@ def assess(
     """
     # A program that assesses nothing need not import these.
     from ..assessment.assess import STEPS, assessment_of
-    from ..assessment.quality import without_outliers
+    from ..assessment.observed import assessed_data
 
     if not isinstance(fit, Fit):
         raise TypeError(f"assess takes a fit and then its data, as in assess(fit, Y), not {type(fit).__name__} first")
@@ -62,27 +67,11 @@ def assess(
     if not (np.isfinite(fit.A).all() and np.isfinite(fit.S).all()):
         raise ValueError("the fit holds NaN or infinity")
     rng, shape = arguments.check_seed(seed), (len(fit.A), *fit.S.shape[1:])
-    parts = [part for part in fit.extras.values() if part.shape == shape]
-    is_robust = fit.settings.get("loss", "").startswith(Huber.__name__)
-    observed = _checked(Y, weights, missing, whole=bool(parts) or is_robust)
-    if (data := observed.data).shape != shape:
-        raise ValueError(f"Y has shape {data.shape}, but the fit is to data of shape {shape}")
-    check_positions(sample_axis(Y), fit.axis)
-    weighting = observed.weights
-    if parts and isinstance(data, ArrayData):
-        data = ArrayData(data.Y - sum(parts))
-    if is_robust and isinstance(data, ArrayData):
-        weighting = without_outliers(fit, data, weighting)
+    fit = fit if loss is None else replace(fit, loss=loss)
+    scene = observe(Y, weights, missing, None if isinstance(fit.loss, Unsaved) else fit.loss, like=fit._dimensions)
+    if scene.shape != shape:
+        raise ValueError(f"Y has shape {scene.shape}, but the fit is to data of shape {shape}")
+    if missing is False and not is_lazy(scene.Y):  # if there are holes, the fit was made around them
+        scene = replace(scene, reading=replace(scene.reading, missing=True))
     with progress_bar(STEPS, progress, "assessing") as bar:
-        scan(data)
-        return assessment_of(fit, data, weighting, rng, bar.update)
-
-
-def _checked(Y: DataLike, weights: ArrayLike | None, missing: ArrayLike, whole: bool) -> Observations:
-    try:
-        return check_observations(Y, weights, missing, whole)
-    except ValueError:
-        if missing is not False:
-            raise
-    # If there are holes, the fit was made around them. Any other fault is raised again.
-    return check_observations(Y, weights, True, whole)
+        return assessment_of(fit, assessed_data(fit, scene), rng, bar.update)

@@ -63,6 +63,12 @@ def _solve_in_pairs(
     data = _data_in_pairs(b)
     dimsd = data.shape[:-1]
     options["loss"] = _loss_on_pairs(as_loss(options["loss"]), dimsd)
+    if np.ndim(fill := options["missing"]) == 0 and not isinstance(fill, bool | np.bool_ | str):
+        # The number that stands for no data marks both parts.
+        data, options["missing"] = (
+            np.where((as_complex(np.ma.getdata(data)) == fill)[..., None], np.nan, 0) + data,
+            True,
+        )
     for name in ("weights", "missing"):
         options[name] = _for_both_parts(options[name], name, dimsd)
     prior = prior if isinstance(prior, str | None) else as_prior(prior)

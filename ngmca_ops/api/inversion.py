@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.dense import mix
-from ..checks import arguments, outcome
-from ..checks.footprint import require_room
-from ..checks.observations import Observations, check_observations, scan
-from ..data.base import ArrayData
-from ..driver import History
-from ..losses import Loss, as_loss
+from ..data.coordinates import Dimension
+from ..data.observations import Observations
+from ..data.observing import lined_up, observe
+from ..data.scene import Scene
+from ..driver import History, Model
+from ..driver.factor import Factor
+from ..driver.loop import Outcome
+from ..engine.posing import PosedProblem
+from ..engine.preparation import known_target
+from ..engine.target import Target
+from ..losses import Loss
 from ..priors import (
     Denoiser,
     GreenPotential,
@@ -27,13 +33,21 @@ from ..priors import (
     as_prior,
 )
 from ..priors.base import PriorLike
+from ..recipes import arguments
+from ..recipes.footprint import require_room
 from ..recipes.variants import variant
 from ..results.fit import Fit
+from ..results.outcome import finished, fit_of
+from ..results.wording import counted
 from ..solvers import Solver, SolverChoice, choose_solver
 from ..solvers.running import run_to_end
 from ..support.arrays import check_array
 from ..support.shapes import ShapeLike, as_shape
-from .known.posing import AnyLoss, PlainMixing, check_stopping, joined_weights, model_with
+from ..tiling.mosaic import mosaic_of
+from ..tiling.plan import NOT_LOCAL, loss_obstacle, refuse_unless_mapped
+from ..tiling.resizing import is_local
+from ..tiling.sources import Method, Solved, TileSolver, solve_in_tiles
+from ..tiling.store import require_room_for_sources
 
 #: The duality gap takes several arrays of coefficients, which a large scene may have no room for.
 _MOST_ENTRIES_FOR_A_GAP = 100_000
@@ -66,8 +80,7 @@ def invert(
     Parameters
     ----------
     Y, noise, weights, missing
-        As in :func:`separate`, except for ``noise="residual"``. The ``weights`` are divided by the largest of them.
-        Those of the loss are used as given.
+        As in :func:`separate`, except for ``noise="residual"``.
     A
         Shape ``(m, r)``. It is used as given, with no normalisation.
     prior
@@ -94,48 +107,52 @@ def invert(
     Returns
     -------
     Fit
-        Its ``S`` has shape ``(r, n)`` or ``(r, h, w)``, and ``history.change`` holds the residual of each step.
+        Its ``S`` has shape ``(r, *signal)``, and ``history.change`` holds the residual of each step.
         After Ctrl-C, it holds the latest iterate and is marked as interrupted.
     """
-    loss = as_loss(loss)
     if getattr(Y, "ndim", None) == 1:
         raise ValueError(
             f"Y must have shape (m, n) or (m, h, w), one measurement a row, not {np.shape(Y)}. " + _USE_SOLVE
         )
-    observed = check_observations(Y, weights, missing)
-    data = observed.data
+    scene = observe(Y, weights, missing, loss)
     if np.ndim(A) != 2 or np.size(A) == 0:
         raise ValueError(f"A must have shape (m, r), one column a source, not {np.shape(A)}")
-    A = check_array(A, "A", (data.measurements, np.shape(A)[1]))
-    prior = _as_prior(NonNegative() if prior is None else prior, data.shape[1:])
-    levels = arguments.check_noise(noise, data)
-    check_stopping(tol, iterations, sigmas)
+    A = lined_up(A, (scene.dimensions[0], Dimension()), "A")
+    A = check_array(A, "A", (scene.shape[0], A.shape[1])).astype(float)
+    arguments.check_size(scene)
+    prior = _as_prior(NonNegative() if prior is None else prior, scene.shape[1:])
+    levels = arguments.check_noise(noise, scene)
+    arguments.check_stopping(tol, iterations, sigmas)
     arguments.check_solvers(solver)
-    is_plain = observed.weights is None and loss.weights is None and loss.is_least_squares
-    require_room(data, A.shape[1], prior, blocks=0 if is_plain else 2)
-    scan(data)
+    settings = {"prior": prior.formula("s"), "mixing": "given"}
+    settings |= {} if scene.loss.is_least_squares else {"loss": repr(scene.loss)}
 
-    posed = _pose(observed, A, loss, levels, prior, sigmas)
+    if scene.needs_windows:
+        obstacle = None if is_local(prior, len(scene.shape) - 1) else NOT_LOCAL
+        obstacle = obstacle or loss_obstacle(scene.loss, len(scene.shape))
+        if not (obstacle := obstacle or (None if start is None and callback is None else "with start= or callback=")):
+            method = partial(_in_tile, solver, iterations, tol, sigmas)
+            return finished(_invert_in_tiles(scene, A, prior, levels, method, settings, progress), scene)
+        refuse_unless_mapped(scene, obstacle)
+    observed = scene.whole()
+    require_room(scene.shape, observed.data.dtype, A.shape[1], prior, blocks=0 if observed.is_plain else 2)
     if start is not None:
-        start = check_array(start.S if isinstance(start, Fit) else start, "start", (A.shape[1], *data.shape[1:]))
+        start = start.S if isinstance(start, Fit) else lined_up(start, (Dimension(), *scene.dimensions[1:]), "start")
+        start = check_array(start, "start", (A.shape[1], *scene.shape[1:]))
+
+    target = known_target(observed, A, levels, None)
+    posed = PosedProblem(target, A, prior, sigmas)
     run, reason = run_to_end(posed, solver, iterations, tol, start=start, callback=callback, progress=progress)
     unknown, S = run.result()
 
-    settings = {"prior": prior.formula("s"), "mixing": "given", "solver": repr(run.solver)}
-    if isinstance(posed, PlainMixing):
-        model = posed.model
-    else:
-        completed = np.where(posed.weights > 0, posed.Y, mix(A, S))
-        model = model_with(ArrayData(completed), A, posed.noise.rows.sigma)
-        settings |= {} if loss.is_least_squares else {"loss": repr(posed.loss)}
+    settings["solver"] = repr(run.solver)
     if run.state.primal_residual is not None:
         settings["residuals"] = f"primal {run.state.primal_residual:.1e}, dual {run.state.dual_residual:.1e}"
     if S.size <= _MOST_ENTRIES_FOR_A_GAP and (gap := run.solver.gap(run.problem, run.state)) is not None:
         settings["duality gap"] = f"{gap:.1e}"
-    model.values["S"] = S
-    if run.problem.dictionary is not None:
-        model.coefficients["S"] = unknown
-    return outcome.fit_of(model, History(change=run.residuals()[0]), reason, settings, observed.result_dtype, like=Y)
+    model = _model(target, A, S, prior, None if run.problem.dictionary is None else unknown)
+    outcome = Outcome(model, (), History(change=run.residuals()[0]), reason)
+    return finished(fit_of(outcome, observed, settings, mixing="given"), scene)
 
 
 def explain(
@@ -146,20 +163,53 @@ def explain(
     The steps depend on ``A``, of shape ``(m, r)``. Without it they are those for one column of unit norm.
     """
     A = np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
-    observed = check_observations(np.ones((len(A), *as_shape(shape))))
-    posed = _pose(observed, A, as_loss(loss), np.ones(len(A)), _as_prior(prior, observed.data.shape[1:]), 1.0)
-    return choose_solver(posed.problem(None))
+    observed = observe(np.ones((len(A), *as_shape(shape))), loss=loss).whole()
+    target = known_target(observed, A, np.ones(len(A)), None)
+    return choose_solver(PosedProblem(target, A, _as_prior(prior, observed.data.shape[1:]), 1.0).problem(None))
 
 
-def _pose(
-    observed: Observations, A: np.ndarray, loss: Loss, noise: np.ndarray | None, prior: Prior, sigmas: float
-) -> PlainMixing | AnyLoss:
-    data, weights = observed.data, joined_weights(loss, observed.weights, observed.data.shape)
-    if weights is None and loss.is_least_squares:
-        return PlainMixing(data, A, noise, prior, sigmas)
-    if not isinstance(data, ArrayData):
-        raise ValueError("a loss other than least squares needs all of Y in memory; pass numpy.array(Y) if it fits")
-    return AnyLoss(loss.weighted(None), A.astype(float), data.Y, weights, noise, prior, sigmas)
+def _invert_in_tiles(
+    scene: Scene,
+    A: np.ndarray,
+    prior: Prior,
+    levels: np.ndarray | None,
+    method: Method,
+    settings: dict[str, str],
+    progress: bool | None,
+) -> Fit:
+    """Estimate the noise on a mosaic, and solve each tile to the end."""
+    require_room_for_sources((A.shape[1], *scene.shape[1:]), scene.dtype)
+    mosaic = mosaic_of(scene, A.shape[1])
+    target = known_target(observed := Observations.in_memory(mosaic.piece, scene.loss), A, levels, None)
+    solver = TileSolver(target, mosaic.piece.weights, A, prior, method)
+    solved, parts = solve_in_tiles(scene, mosaic, solver, "by trial", None, progress)
+    settings["data"] = f"S was found in {counted(parts, 'tile')}"
+    model = _model(target, A, np.zeros((A.shape[1], *target.data.shape[1:])), prior, None)
+    fit = fit_of(Outcome(model, (), History(), solved.reason), observed, settings, mixing="given")
+    return replace(fit, **solved.facts(mosaic.energy))
+
+
+def _in_tile(
+    solver: Solver[Any] | None,
+    iterations: int,
+    tol: float,
+    sigmas: float,
+    target: Target,
+    A: np.ndarray,
+    prior: Prior,
+    first: np.ndarray,
+) -> Solved:
+    run, reason = run_to_end(PosedProblem(target, A, prior, sigmas), solver, iterations, tol)
+    unknown, S = run.result()
+    return Solved(S, None if run.problem.dictionary is None else unknown, reason)
+
+
+def _model(target: Target, A: np.ndarray, S: np.ndarray, prior: Prior, coefficients: np.ndarray | None) -> Model:
+    model = Model(target, A.shape[1], np.random.default_rng(0))
+    model.values.update(A=A.T, S=S)
+    model.blocks["S"] = Factor("S", prior)
+    model.coefficients = {} if coefficients is None else {"S": coefficients}
+    return model
 
 
 def _as_prior(prior: PriorLike | str, shape: tuple[int, ...]) -> Prior:

@@ -3,40 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import baselines
-from ..checks import arguments, outcome
-from ..checks.arguments import StartLike
-from ..checks.observations import DataLike, as_stored, check_observations, scan
-from ..checks.request import Answer, Request
-from ..data.base import ArrayData, Data
+from ..data.containers import DataLike
+from ..data.observing import observe
 from ..driver import Block, Model, Phase
-from ..driver.loop import run
 from ..losses import Loss
-from ..noise.rank import RankEstimate, count_sources
+from ..noise.rank import RankEstimate
 from ..operators.base import OperatorLike
 from ..priors import NonNegative, as_prior
 from ..priors.base import PriorLike
-from ..recipes import refinement
-from ..recipes.assumptions import Assumed
-from ..recipes.automatic import AutomaticStart
-from ..recipes.default import default_recipe
-from ..recipes.factors import factors_for
-from ..recipes.preparation import prepare, prepare_with_faults
-from ..recipes.recipe import Recipe, quick_recipe
-from ..recipes.variants import named_recipe
-from ..recipes.weighted import evened_by_weights
+from ..recipes import arguments
+from ..recipes.arguments import StartLike
+from ..recipes.request import Request
+from ..recipes.stages import separate_whole
 from ..results.fit import Fit
+from ..results.outcome import finished
 from ..solvers import Solver
-from ..starts.first_factors import place_start
+from ..tiling.mosaic import representative
 from ..tiling.parts import separate_in_parts
-from ..tiling.plan import countable, planned
-from ..tiling.scene import Scene
+from ..tiling.plan import is_fitted_in_parts
 from ..tiling.store import StoreLike, check_store, stored
 
 
@@ -70,10 +60,10 @@ def separate(
     Parameters
     ----------
     Y
-        Shape ``(m, n)`` or ``(m, h, w)``, one measurement a row. Negative entries are fine. A memory map, or a Dask,
-        Zarr or HDF5 array, is read in a few passes and never loaded whole. What :func:`read` returns, or a pandas
-        frame, passes its axis and labels on to the fit. With more than 131072 samples, A is found on patches of
-        Y, and S is then solved for in tiles.
+        One measurement a row: shape ``(m, n)`` for spectra, ``(m, h, w)`` for images, or with more axes for volumes.
+        Negative entries are fine. A memory map, or a Dask, Zarr or HDF5 array, is read in a few passes. What
+        :func:`read` returns, and xarray and pandas objects, pass their coordinates on to the fit. For a large Y, A is
+        found on patches, and S is then solved for in tiles.
     rank
         The number of sources, or ``"auto"`` for :func:`estimate_rank`.
     prior
@@ -98,8 +88,8 @@ def separate(
         before the fit. ``"residual"`` estimates it at each iteration, as the paper does.
     weights
         Weights on the squared errors, such as inverse variances, that broadcast to Y. Zero or False skips an entry.
-        Only their ratios count. They enter every update exactly. Automatic thresholds take the variance of an entry
-        to be in inverse proportion to its weight.
+        They are divided by the largest of them, multiply those of the loss, and enter every update exactly. Automatic
+        thresholds take the variance of an entry to be in inverse proportion to its weight.
     missing
         True skips the entries that are NaN or masked. A number, such as -9999, skips the entries that equal it too.
         A boolean array marks the entries to skip. A measurement that is wholly missing gets zeros in A.
@@ -126,7 +116,7 @@ def separate(
     Returns
     -------
     Fit
-        ``A`` of shape ``(m, r)``, ``S`` of shape ``(r, n)`` or ``(r, h, w)``, and how they were found. After Ctrl-C,
+        ``A`` of shape ``(m, r)``, ``S`` of shape ``(r, *signal)``, and how they were found. After Ctrl-C,
         it holds the latest iterate and is marked as interrupted. Before the iterations begin there is none, and
         ``KeyboardInterrupt`` is raised as usual.
     """
@@ -138,89 +128,39 @@ def separate(
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
-    request = Request(
-        prior=prior,
+    scene = observe(Y, weights, missing, loss)
+    if paper and not isinstance(prior, str):
+        raise ValueError("paper=True needs the name of a variant as the prior, such as 'reweighted-analysis'")
+    levels, blocks = arguments.check_noise_and_blocks("residual" if paper and noise is None else noise, blocks, scene)
+    arguments.check_solvers(solver, mixing_solver)
+    arguments.check_callback(callback)
+    arguments.check_seed(seed)
+    asked = Request(
+        prior=prior if isinstance(prior, str | None) else as_prior(prior),
         assume=assume,
-        transform=transform,
-        mixing_prior=mixing_prior,
+        frame=arguments.check_transform(transform, prior, scene.shape[1:]),
+        mixing_prior=as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(scene.shape[:1]),
         seed=seed,
-        loss=loss,
-        noise=noise,
-        weights=weights,
-        missing=missing,
+        noise=levels,
         start=start,
-        schedule=schedule,
+        schedule=arguments.check_schedule(schedule, blocks),
         solver=solver,
         mixing_solver=mixing_solver,
         blocks=blocks,
         paper=paper,
         callback=callback,
         progress=progress,
+        dimensions=scene.dimensions,
+        names_loss=loss is not None,
     )
     if store is not None:
-        check_store(store, as_stored(Y), rank)
-    data, request = planned(Y, request, to_store=store is not None)
-    if isinstance(data, Scene):
-        count = estimate_rank(Y, weights=weights, missing=missing) if arguments.is_auto(rank) else rank
-        return separate_in_parts(data, count, request, store, partial(_separate_whole, like=Y))
-    fit = _separate_whole(data, rank, request, like=Y).fit
+        check_store(store, scene.Y, rank)
+    if is_fitted_in_parts(scene, asked, to_store=store is not None):
+        count = arguments.counted(rank, representative(scene)) if arguments.is_auto(rank) else rank
+        return finished(separate_in_parts(scene, count, asked, store), scene)
+    arguments.check_size(scene)
+    fit = finished(separate_whole(scene.whole(asked.needs_every_entry), rank, asked).fit, scene, start)
     return fit if store is None else stored(fit, store)
-
-
-def _separate_whole(Y: DataLike, rank: Any, asked: Request, like: DataLike) -> Answer:
-    """Fit A and S to all of ``Y`` at once. The result takes its axis and its labels from ``like``."""
-    whole = bool(asked.blocks) or asked.paper or arguments.follows_residual(asked.noise)
-    handles_faults = asked.loss is not None or whole
-    observed, loss = arguments.check_loss(asked.loss, Y, asked.weights, asked.missing, whole)
-    named = _recipe_for(asked.prior, observed.data.shape[1:], asked.paper)
-    source_prior = named.prior if named else None
-    frame = arguments.check_transform(asked.transform, asked.prior, observed.data)
-    mixing_prior = as_prior(NonNegative() if asked.mixing_prior is None else asked.mixing_prior)
-    mixing_prior = mixing_prior._on_shape(observed.data.shape[:1])
-    noise = named.noise if named and asked.noise is None else asked.noise
-    levels, blocks = arguments.check_noise_and_blocks(noise, asked.blocks, observed)
-    phases = arguments.check_schedule(asked.schedule, blocks)
-    arguments.check_solvers(asked.solver, asked.mixing_solver)
-    arguments.check_callback(asked.callback)
-    rng = arguments.check_seed(asked.seed)
-    count = arguments.counted(rank, observed)
-    sources = arguments.check_rank(count, observed, source_prior, blocks)
-    first = _start_for(asked.start, asked.assume, named, observed.data, sources)
-    if observed.is_zero():
-        return Answer(outcome.fit_of_nothing(observed, sources, like))
-
-    if handles_faults or observed.weights is not None or not isinstance(observed.data, ArrayData):
-        model, blocks = prepare(observed.data, observed.weights, sources, levels, blocks, rng, source_prior, loss)
-        evened = evened_by_weights(model, observed.weights, loss)
-    else:
-        model, evened = prepare_with_faults(observed.data, sources, levels, rng, source_prior)
-    if isinstance(count, RankEstimate):
-        model.choices["rank"] = count.reason
-    if asked.assume is not None:
-        model.choices["assume"] = asked.assume
-    priors = {"S": source_prior or NonNegative(), "A": mixing_prior}
-    started = place_start(model, first, priors, evened=evened, frame=frame)
-    if isinstance(asked.start, Fit):
-        model.settled = refinement.kept_its_start(asked.start.settings)
-
-    recipe = named or default_recipe(model, frame, asked.for_mixing)
-    solvers = asked.solver or recipe.solver, asked.mixing_solver or recipe.mixing_solver
-
-    def attempt(model: Model, schedule: Sequence[Phase]) -> refinement.Attempt:
-        updated = [*factors_for(model, recipe.prior, mixing_prior, *solvers), *blocks]
-        return refinement.Attempt(model, schedule, *run(model, updated, schedule, asked.callback, asked.progress))
-
-    if phases or asked.paper or not refinement.may_keep_mixing(recipe.prior, mixing_prior):
-        model, schedule, history, reason = attempt(model, phases or recipe.schedule)
-    else:
-        model, schedule, history, reason = refinement.refine_or_keep(model, started, recipe, attempt, named is None)
-    if reason == "interrupted" and asked.for_mixing:
-        raise KeyboardInterrupt  # there is no iterate of all of S to return
-
-    outcome.warn_about(model, reason)
-    settings = outcome.describe(model, asked.prior, schedule, asked.seed)
-    fit = outcome.fit_of(model, history, reason, settings, observed.result_dtype, like, asked.start)
-    return Answer(fit, model, recipe)
 
 
 def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: ArrayLike = False) -> RankEstimate:
@@ -231,25 +171,6 @@ def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: Arr
     or no gap above it. Real data often hold more faint components than a user cares for: look at the evidence. The
     arguments are those of :func:`separate`.
     """
-    Y, weights, missing = countable(Y, weights, missing)
-    observed = check_observations(Y, weights, missing)
-    scan(observed.data)
-    return count_sources(observed.data, observed.weights)
-
-
-def _recipe_for(prior: PriorLike | str | None, shape: tuple[int, ...], paper: bool) -> Recipe | None:
-    """Return the recipe, or None for the default, which is made once the start is known."""
-    if isinstance(prior, str):
-        return named_recipe(prior, shape, paper)
-    if paper:
-        raise ValueError("paper=True needs the name of a variant as the prior, such as 'reweighted-analysis'")
-    return None if prior is None else quick_recipe(as_prior(prior)._on_shape(shape))
-
-
-def _start_for(start: StartLike | None, assume: str | None, recipe: Recipe | None, data: Data, rank: int) -> Any:
-    """Return a start for :func:`place_start`. A fit that is continued has already made its assumption."""
-    assumed = None if assume is None else Assumed(assume)
-    if assumed and start is not None and not isinstance(start, Fit):
-        raise ValueError("assume= chooses the start, so give it or start=, not both")
-    given = arguments.check_start(start, data, rank)
-    return given if given is not None else assumed or (recipe.start if recipe else AutomaticStart())
+    scene = observe(Y, weights, missing)
+    arguments.check_size(scene)
+    return arguments.counted("auto", representative(scene))

@@ -9,21 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..checks import arguments
-from ..losses import Loss, as_loss
+from ..data.base import ArrayData
+from ..data.observations import Observations
+from ..data.observing import observe
+from ..engine.posing import PosedProblem
+from ..engine.preparation import known_target
+from ..engine.response import Response
+from ..losses import Loss
 from ..operators.base import OperatorLike
 from ..priors import L1, Prior, SquaredL1, as_prior
-from ..priors.base import PriorLike, fits
+from ..priors.base import PriorLike
+from ..recipes import arguments
 from ..recipes.variants import variant
 from ..results.solution import Solution
 from ..solvers import Solver
 from ..solvers.convergence import WarmStart
 from ..solvers.running import run_to_end
-from ..support.arrays import as_real_array, check_array, first_index
+from ..support.arrays import check_array
 from ..support.memory import require_memory
 from ..support.shapes import ShapeLike
 from .complex_problems import is_complex, solve_as_type
-from .known.posing import AnyLoss, check_stopping, joined_weights
 from .operator_shapes import matched_operator
 
 
@@ -38,7 +43,7 @@ def solve(
     sigmas: float = 1.0,
     noise: float | None = None,
     weights: ArrayLike | None = None,
-    missing: bool | ArrayLike = False,
+    missing: ArrayLike = False,
     shape: ShapeLike | None = None,
     dtype: DTypeLike | None = None,
     start: ArrayLike | Solution | None = None,
@@ -70,7 +75,7 @@ def solve(
     weights
         :math:`w`, which broadcast against b. They are used as given, and multiply those of the loss.
     missing
-        True to leave out the NaN and masked entries of b, or a boolean array that marks those to leave out.
+        As in :func:`separate`.
     shape
         The shape of x, if ``K`` is a matrix and x is an image. By default it follows from ``K``, the prior or b.
     dtype
@@ -89,24 +94,23 @@ def solve(
     """
     if dtype is not None or is_complex(b):
         return solve_as_type(solve, **locals())  # which calls this function again, with real arrays
-    loss = as_loss(loss)
-    check_stopping(tol, iterations, sigmas)
+    scene = observe(b, weights, missing, loss, signal="b")
+    arguments.check_stopping(tol, iterations, sigmas)
     arguments.check_solvers(solver)
-    data, given, dtype = _check_data(b, weights, missing)
-    given = joined_weights(loss, given, data.shape)
     if not isinstance(prior, str | None):
         prior = as_prior(prior)
         _refuse_priors_across_components(prior)
-    K = matched_operator(K, data.shape, shape, prior)
+    K = matched_operator(K, scene.shape, shape, prior)
     g = variant(prior, K.dims) if isinstance(prior, str) else L1(0.0) if prior is None else prior._on_shape(K.dims)
     coefficients = sum(transform.shape[0] for _, transform in g._leaves() if transform is not None)
     require_memory(8 * (12 * sum(K.shape) + 8 * coefficients), f"solving for x of shape {K.dims}")
     if noise is not None and not (np.ndim(noise) == 0 and not isinstance(noise, str) and 0 < noise < math.inf):
         raise ValueError(f"noise is one positive standard deviation, not {noise!r}; weights tell how it varies")
 
-    data = data.reshape(1, *K.dimsd)
-    given, level = None if given is None else given.reshape(data.shape), None if noise is None else np.array([noise])
-    posed = AnyLoss(loss.weighted(None), K, data, given, level, g, sigmas)
+    # One signal is one measurement of one source, seen through the response K.
+    observed, one, dtype = _as_one_row(scene.loaded(), K.dimsd), np.ones((1, 1)), scene.dtype
+    target = known_target(observed, one, None if noise is None else np.array([float(noise)]), Response([K]))
+    posed = PosedProblem(target, one, g, sigmas)
     watch = (lambda x: callback(x[0])) if callable(callback) else callback
     first = _check_start(start, K.dims)
     run, reason = run_to_end(posed, solver, iterations, tol, start=first, callback=watch, progress=progress)
@@ -119,7 +123,7 @@ def solve(
         cost = None
     settings = {
         "prior": "none" if prior is None else g.formula("x"),
-        "loss": repr(posed.loss),
+        "loss": repr(getattr(problem.data, "loss", scene.loss)),
         "solver": repr(run.solver),
     }
     return Solution(
@@ -128,7 +132,7 @@ def solve(
         *run.residuals(),
         cost=cost,
         gap=run.solver.gap(problem, run.state),
-        noise=float(posed.noise.rows.sigma[0]) if posed.noise.is_reliable else None,
+        noise=float(target.noise.sigma[0]) if target.noise.is_reliable else None,
         coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
         settings=settings,
         _warm_start=run.warm_start(),
@@ -144,30 +148,9 @@ def _check_start(start: ArrayLike | Solution | None, dims: tuple[int, ...]) -> n
     return signal
 
 
-def _check_data(
-    b: ArrayLike, weights: ArrayLike | None, missing: bool | ArrayLike
-) -> tuple[np.ndarray, np.ndarray | None, np.dtype]:
-    """Return b with zeros in its holes, its weights if it has any, and the float type of the result."""
-    hidden, values = np.ma.getmaskarray(b) if np.ma.isMaskedArray(b) else False, as_real_array(b, "b")
-    if values.ndim == 0 or values.size == 0:
-        raise ValueError(f"b must be a signal or an image, not an array of shape {values.shape}")
-    if isinstance(missing, bool | np.bool_):
-        absent = (np.isnan(values) | hidden) & missing
-    elif (absent := np.asarray(missing)).dtype != bool or not fits(absent.shape, values.shape):
-        raise ValueError(f"missing is True, or a boolean array of the shape of b, {values.shape}")
-    given = joined_weights(Loss().weighted(weights), None, values.shape)
-    if absent.any():
-        given = joined_weights(Loss().weighted(~absent), given, values.shape)
-    seen = True if given is None else given > 0
-    if (spoilt := (~np.isfinite(values) | hidden) & seen).any():
-        raise ValueError(
-            f"b holds NaN, infinity or a masked entry, first at {first_index(spoilt)}; "
-            "pass missing=True to leave NaN and masked entries out"
-        )
-    data = np.where(seen, values, 0).astype(float)
-    if (size := np.abs(data).max()) and not 1e-100 <= size <= 1e100:
-        raise ValueError(f"the entries of b are of size {size:.1e}, whose squares leave the range of floats; rescale b")
-    return data, given, np.dtype(np.float32 if values.dtype == np.float32 else float)
+def _as_one_row(observed: Observations, shape: tuple[int, ...]) -> Observations:
+    weights = None if observed.weights is None else observed.weights.reshape(1, *shape)
+    return Observations(ArrayData(observed.Y.reshape(1, *shape)), weights, observed.loss)
 
 
 def _refuse_priors_across_components(prior: Prior) -> None:

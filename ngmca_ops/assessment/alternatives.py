@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..results.fit import Fit
 from ..results.wording import percent
 from ..solvers import Problem, choose_solver
 from .factors import FreeFactor
-from .quality import unexplained
+from .observed import squared_errors
 from .shapes import angles, root_of_gram
 
 _MOST = 3
@@ -29,17 +30,20 @@ def alternatives_to(
     factors: tuple[FreeFactor, FreeFactor],
     mixers: tuple[np.ndarray, np.ndarray],
     data: Data,
-    weights: np.ndarray | None,
     left: float,
 ) -> list[Fit]:
     """``factors`` hold the ``live`` components of ``fit``, which leaves the share ``left`` of the data unexplained."""
     pairs, found = _distinct_factors(mixers, *factors), []
-    for (A, S), share in zip(pairs, unexplained(data, weights, pairs), strict=True):
+    own, *errors = squared_errors(data, [(factors[1].fitted.T, factors[0].fitted), *pairs]) if pairs else [0.0]
+    for (A, S), error in zip(pairs, errors, strict=True):
+        # The data hold the model in their holes, so only the ratio of the errors carries over to the weighted share.
+        share = left * error / own if own > 1e-9 * data.energies.sum() else error / data.energies.sum()
         if share <= _ABOUT_AS_GOOD**2 * left + 1e-6:
             whole_A, whole_S = fit.A.copy(), fit.S.copy()
             whole_A[:, live], whole_S[live] = A, S.reshape(len(S), *fit.S.shape[1:])
             settings = {"explained variance": percent(1 - share), "start": "an alternative that an assessment found"}
-            found.append(replace(fit, A=whole_A, S=whole_S, history=History(), coefficients=None, settings=settings))
+            changes: dict[str, Any] = {"settings": settings, "explained_variance": 1 - share, "history": History()}
+            found.append(replace(fit, A=whole_A, S=whole_S, coefficients=None, **changes))
     return found
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.base import ArrayData, Data
 from ..results.assessment import TOLERANCE_DEGREES, Assessment
 from ..results.constraints import Constraints
 from ..results.fit import Fit
@@ -19,6 +18,7 @@ from .doubt import doubt_about
 from .entries import telling_entries
 from .evidence import evidence_in
 from .factors import FreeFactor, free_factors
+from .observed import Assessed
 from .residual import residual_of
 from .walk import ROUNDS, explore
 from .zeros import zeros_to_keep
@@ -28,31 +28,25 @@ _STAGE = 16
 STEPS = ROUNDS + 4 * _STAGE
 
 
-def assessment_of(
-    fit: Fit, observed: Data, weights: np.ndarray | None, rng: np.random.Generator, tick: Callable[[int], object]
-) -> Assessment:
+def assessment_of(fit: Fit, observed: Assessed, rng: np.random.Generator, tick: Callable[[int], object]) -> Assessment:
     """``tick`` is told of the work done, which comes to ``STEPS`` in all. Pairs are for S and for ``A.T``."""
     whole = fit.S.reshape(fit.rank, -1).astype(float), fit.A.T.astype(float)
     live = np.flatnonzero(whole[0].any(axis=1) & whole[1].any(axis=1))
-    if not live.size or not observed.energies.any():
+    if not live.size or not observed.data.energies.any():
         raise ValueError(f"there is nothing to assess: {'Y is' if live.size else 'the sources are'} zero everywhere")
-    A, S, data, seen = whole[1][live].T, whole[0][live], observed, None
-    if weights is not None:
-        assert isinstance(observed, ArrayData)
-        data, seen = quality.completed(observed, weights, A @ S), weights.reshape(len(A), -1) > 0
+    A, S, (data, seen, left, least) = whole[1][live].T, whole[0][live], observed
 
     residual = residual_of(data, A, S)
     energies = residual.energy_by_measurement, residual.energy_by_sample
     poor = quality.poorly_fitted(data, A, S, residual, seen)
-    left = float(residual.by_measurement.sum() / energies[0].sum())
-    left = left if weights is None else quality.unexplained(observed, weights, [(A, S)])[0]
-    least = min(quality.least_unexplained(observed, weights, fit.rank), left)
     tick(_STAGE)
     sources, mixing = free_factors(data, A, S, residual, fit.noise, seen)
     factors = _constrained(sources, fit, "S", live), _constrained(mixing, fit, "A", live)
     tick(_STAGE)
 
-    allowed, plausible, trusted = _rotations(factors, fit.settings.get("assume"), rng, lambda: tick(1))
+    allowed, plausible, trusted = _rotations(
+        factors, fit.assumption if fit.assumption_given else None, rng, lambda: tick(1)
+    )
     of_S, of_A = map(doubt_about, factors, plausible)
     doubts = np.full((2, fit.rank), 90.0)
     doubts[:, live] = of_S.total(of_A), of_A.total(of_S)
@@ -61,7 +55,7 @@ def assessment_of(
     S_band, A_band = _bands(whole, live, factors, allowed)
     inner_bands = _bands(whole, live, factors, plausible) if np.any(trusted) else None
     tick(_STAGE)
-    alternatives = [] if determined.all() else alternatives_to(fit, live, factors, plausible, observed, weights, left)
+    alternatives = [] if determined.all() else alternatives_to(fit, live, factors, plausible, data, left)
     tick(_STAGE)
 
     overlaps = (whole[0] @ whole[0].T) * (whole[1] @ whole[1].T)
@@ -108,7 +102,7 @@ def _rotations(
 
 def _constrained(factor: FreeFactor, fit: Fit, name: str, live: np.ndarray) -> FreeFactor:
     held = fit.constraints.get(name, Constraints())
-    known = fit.A.T if name == "A" and fit.settings.get("mixing") == "given" else held.known
+    known = fit.A.T if name == "A" and fit.mixing == "given" else held.known
     known = None if known is None else known.reshape(fit.rank, -1)[live].astype(float)
     return replace(factor, constraints=replace(held, known=known))
 

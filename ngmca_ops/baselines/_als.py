@@ -6,10 +6,10 @@ from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..checks.observations import DataLike
+from ..data.containers import DataLike
 from ..losses import LeastSquares
 from ..results.fit import Fit
-from ._alternation import Options, Rule, alternate
+from ._alternation import CommonOptions, Rule, alternate
 
 
 class _ClippedLeastSquares(Rule):
@@ -17,7 +17,7 @@ class _ClippedLeastSquares(Rule):
         return np.maximum(term.minimiser(), 0)
 
 
-def als(Y: DataLike, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
+def als(Y: DataLike, rank: SupportsIndex | Literal["auto"], **options: Unpack[CommonOptions]) -> Fit:
     r"""Factorise ``Y`` by alternating least squares, clipped at zero (Paatero and Tapper, 1994).
 
     .. math:: S \leftarrow [(A^T A)^{-1} A^T Y]_+, \qquad A \leftarrow [Y S^T (S S^T)^{-1}]_+

@@ -4,29 +4,32 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, SupportsIndex, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import arguments, outcome
-from ..checks.arguments import StartLike
-from ..checks.observations import DataLike, check_observations
+from ..data.base import ArrayData
+from ..data.containers import DataLike
+from ..data.observing import observe
 from ..driver import Model, Phase
 from ..driver.blocks import PriorBlock
 from ..driver.loop import run
 from ..driver.schedule import as_schedule
-from ..driver.sides import MixingSide, SourceSide
+from ..engine.preparation import blind_target
 from ..losses import LeastSquares
 from ..priors import NonNegative
-from ..recipes.preparation import prepare, stated_precision
-from ..recipes.weighted import evened_by_weights
+from ..recipes import arguments
+from ..recipes.arguments import StartLike
+from ..recipes.complaints import warn_if_interrupted
 from ..results.fit import Fit
+from ..results.outcome import describe_seed, finished, fit_of, fit_of_nothing
 from ..starts import RandomStart
 from ..starts.first_factors import place_start
 
 
-class Options(TypedDict, total=False):
+class CommonOptions(TypedDict, total=False):
     """The keyword arguments of every baseline."""
 
     iterations: int
@@ -39,7 +42,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-_DEFAULTS = Options(
+_DEFAULTS = CommonOptions(
     iterations=2000, tol=1e-5, start=None, seed=0, weights=None, missing=False, callback=None, progress=None
 )
 
@@ -55,9 +58,9 @@ class Rule(PriorBlock):
         """Return the next value of the factor ``X``, as a new array."""
 
     def update(self, model: Model) -> None:
-        side = {"S": SourceSide, "A": MixingSide}[self.name](model)
+        subproblem = model.subproblem(self.name)
         # The weights of whole measurements do not change the best non-negative A.
-        term = side.even if model.entrywise is None else side.term()
+        term = subproblem.even if subproblem.is_plain else subproblem.parabola()
         model.values[self.name] = self.improved(model.values[self.name], term)
 
     def settings(self) -> dict[str, str]:
@@ -71,30 +74,30 @@ def alternate(
     rank: SupportsIndex | Literal["auto"],
     sources: Rule,
     mixing: Rule,
-    **given: Unpack[Options],
+    **given: Unpack[CommonOptions],
 ) -> Fit:
     """Check the input, then apply the rules for S and for A in turn."""
     if unknown := sorted(given.keys() - _DEFAULTS.keys()):
         raise TypeError(f"{method} has no option {unknown[0]!r}; every baseline takes {', '.join(_DEFAULTS)}")
     options = _DEFAULTS | given
     schedule = as_schedule(Phase(options["iterations"], tol=options["tol"]))
-    observed = check_observations(Y, options["weights"], options["missing"])
+    scene = observe(Y, options["weights"], options["missing"])
     arguments.check_callback(options["callback"])
     rng = arguments.check_seed(options["seed"])
-    rank = arguments.check_rank(rank, observed, NonNegative())
-    start = arguments.check_start(options["start"], observed.data, rank) or RandomStart()
-    if observed.is_zero():
-        return outcome.fit_of_nothing(observed, rank, like=Y)
+    arguments.check_size(scene)
+    rank = arguments.check_rank(rank, observed := scene.whole(), NonNegative())
+    start = arguments.check_start(options["start"], scene.shape, scene.dimensions, rank) or RandomStart()
+    observed.scan()
+    if not observed.data.energies.any():
+        return finished(fit_of_nothing(observed, rank), scene)
 
-    model, blocks = prepare(observed.data, observed.weights, rank, None, [], rng, NonNegative())
-    # The published methods fit plain least squares: no weighting by the estimated noise, and all of Y.
-    model.precision = stated_precision(observed.data, observed.weights)
-    if observed.in_memory and observed.weights is None:
-        model.data = observed.data
-    evened = evened_by_weights(model, observed.weights, None)
-    place_start(model, start, {"S": NonNegative(), "A": NonNegative()}, evened=evened)
-    history, reason = run(model, [sources, mixing, *blocks], schedule, options["callback"], options["progress"])
+    # The published methods fit plain least squares: no weighting by the estimated noise, and all of Y if it is at hand.
+    model = Model(blind_target(observed, rank, None, by_noise=False), rank, rng)
+    if not isinstance(observed.data, ArrayData):
+        model.target = replace(model.target, data=model.subspace)
+    place_start(model, start, {"S": NonNegative(), "A": NonNegative()})
+    outcome = run(model, [sources, mixing], schedule, options["callback"], options["progress"])
 
-    outcome.warn_if_interrupted(reason, model.iteration)
-    settings = {"method": method, **model.blocks["S"].settings(), "seed": outcome.describe_seed(options["seed"])}
-    return outcome.fit_of(model, history, reason, settings, observed.result_dtype, like=Y, start=options["start"])
+    warn_if_interrupted(outcome)
+    settings = {"method": method, **outcome.model.blocks["S"].settings(), "seed": describe_seed(options["seed"])}
+    return finished(fit_of(outcome, observed, settings, method=method), scene, options["start"])

@@ -6,11 +6,11 @@ from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..checks.observations import DataLike
+from ..data.containers import DataLike
 from ..driver import Model
 from ..losses import LeastSquares
 from ..results.fit import Fit
-from ._alternation import Options, Rule, alternate
+from ._alternation import CommonOptions, Rule, alternate
 
 # No product can move a zero, so entries stay above these fractions of the largest one.
 _FLOOR = 1e-12
@@ -35,7 +35,7 @@ class Multiplicative(Rule):
         return np.maximum(X, _FLOOR * max(X.max(), 0))
 
 
-def multiplicative(Y: DataLike, rank: SupportsIndex | Literal["auto"], **options: Unpack[Options]) -> Fit:
+def multiplicative(Y: DataLike, rank: SupportsIndex | Literal["auto"], **options: Unpack[CommonOptions]) -> Fit:
     r"""Factorise ``Y`` by the multiplicative updates of Lee and Seung (2001).
 
     .. math:: S \leftarrow S \odot [A^T Y]_+ \oslash (A^T A S), \qquad A \leftarrow A \odot [Y S^T]_+ \oslash (A S S^T)

@@ -6,11 +6,11 @@ from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..checks.observations import DataLike
+from ..data.containers import DataLike
 from ..driver import Model
 from ..losses import LeastSquares
 from ..results.fit import Fit
-from ._alternation import Options, alternate
+from ._alternation import CommonOptions, alternate
 from ._multiplicative import Multiplicative
 
 
@@ -53,7 +53,7 @@ def smooth_nmf(
     *,
     weight: float | None = None,
     delta: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[CommonOptions],
 ) -> Fit:
     r"""Factorise ``Y`` into smooth sources, by multiplicative updates (Zdunek and Cichocki, 2007).
 

@@ -6,14 +6,14 @@ from typing import Literal, SupportsIndex, Unpack
 
 import numpy as np
 
-from ..checks.observations import DataLike
+from ..data.containers import DataLike
 from ..driver import Model
-from ..driver.sides import source_term
+from ..engine.subproblem import source_term
 from ..losses import LeastSquares
 from ..priors import L1, NonNegative
 from ..results.fit import Fit
 from ..solvers import CoordinateDescent, Problem, State
-from ._alternation import Options, Rule, alternate
+from ._alternation import CommonOptions, Rule, alternate
 
 _LARGEST_MOVE = 0.05  # of the weight, in one iteration
 
@@ -36,7 +36,8 @@ class _SparseSweeps(_Sweeps):
 
     def begin(self, model: Model) -> None:
         super().begin(model)
-        self.weight = 0.01 * float(np.abs(source_term(model).correlation).mean()) if self.target else 0.0
+        correlation = source_term(model.target, model.values["A"]).correlation if self.target else 0.0
+        self.weight = 0.01 * float(np.abs(correlation).mean())
         self.move, self.direction, self.reached = _LARGEST_MOVE, 0, sparsity_of(model.S)
 
     def improved(self, X: np.ndarray, term: LeastSquares) -> np.ndarray:
@@ -55,7 +56,7 @@ class _SparseSweeps(_Sweeps):
 
 
 def sparse_hals(
-    Y: DataLike, rank: SupportsIndex | Literal["auto"], *, sparsity: float = 0.5, **options: Unpack[Options]
+    Y: DataLike, rank: SupportsIndex | Literal["auto"], *, sparsity: float = 0.5, **options: Unpack[CommonOptions]
 ) -> Fit:
     r"""Factorise ``Y`` by accelerated sparse HALS (Gillis and Glineur, 2012; Gillis, 2012).
 

@@ -1,12 +1,10 @@
 """``ngmca apply``: the amounts of a saved fit's spectra in new data."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 import numpy as np
 
 from ..api.transformation import carry_over
-from ..io import Measurements
 from ..io.saved_fit import load
 from ..results.fit import Fit
 from ..results.wording import aligned, counted, listed, percent
@@ -25,14 +23,14 @@ def run(options: Namespace) -> int:
     outputs = _outputs.requested(options)
     with limited(options):
         fit = load(options.fit)
-        data = read_files(options, lazy=not options.missing)
+        data = read_files(options, lazy=True)
         _outputs.check(outputs, [options.fit, *data.sources])
         applied, solved = carry_over(fit, data, options.keep, None, options.missing)
-        applied = _with_residual(applied, data, fit, by_measurement=solved == "A")
+        _warn_of_poor_fit(applied, fit, by_measurement=solved == "A")
     if outputs.get("--out", "").lower().endswith(".csv"):
         outputs["--mixing-csv" if solved == "A" else "--sources-csv"] = outputs.pop("--out")
     try:
-        explained = applied.settings["explained variance"]
+        explained = percent(applied.explained_variance or 0.0)
         say(f"The fit's {counted(fit.rank, 'source')} explain{'s' * (fit.rank == 1)} {explained} of the variance")
         say(_amounts(applied) if solved == "A" else _summary(applied))
     finally:
@@ -42,26 +40,19 @@ def run(options: Namespace) -> int:
     return 0 if complete else FAILED
 
 
-def _with_residual(applied: Fit, data: Measurements, fit: Fit, by_measurement: bool) -> Fit:
-    """Return the new fit with the size of its residual, and warn if the data hold what those of ``fit`` did not."""
-    sums = np.zeros((3, len(applied.A)))
-    for index, amounts in enumerate(applied.A):  # one measurement at a time, since the file may not fit in memory
-        measured = np.asarray(data.Y[index], dtype=float)
-        left = measured - np.tensordot(amounts, applied.S, axes=1)
-        seen = np.isfinite(left)
-        sums[:, index] = np.sum(left[seen] ** 2), np.sum(measured[seen] ** 2), np.sum(seen)
-    squares, energies, counts = sums
+def _warn_of_poor_fit(applied: Fit, fit: Fit, by_measurement: bool) -> None:
+    """Warn if the data hold what those of ``fit`` did not. The noise of ``applied`` is the size of its residual."""
+    squares, S = applied.noise.astype(float) ** 2, np.nan_to_num(applied.S.reshape(fit.rank, -1)).astype(float)
+    energies = squares + np.vecdot(applied.A @ (S @ S.T), applied.A) / S.shape[1]
     # What the fit left of its own data, as noise and as a share, is what to expect.
-    share = 1 - float(fit.settings.get("explained variance", "100%").rstrip("%")) / 100
-    limits = np.maximum(_FAR**2 * counts * np.mean(fit.noise**2), max(_FAR**2 * share, _NOTABLE**2) * energies)
+    share = 1 - (fit.explained_variance or 1.0)
+    limits = np.maximum(_FAR**2 * np.mean(fit.noise**2), max(_FAR**2 * share, _NOTABLE**2) * np.nan_to_num(energies))
     if (squares > limits).any() if by_measurement else squares.sum() > limits.sum():
         names = [
             repr(applied.labels[i]) if applied.labels else f"no. {i + 1}" for i in np.flatnonzero(squares > limits)
         ]
         where = f"{counted(len(names), 'measurement')} ({listed(names, 4)})" if by_measurement else "these data"
         warn(f"the sources fit {where} far worse than the original data: there may be a new compound, or more noise")
-    settings = {"explained variance": percent(1 - squares.sum() / (energies.sum() or 1))}
-    return replace(applied, noise=np.sqrt(squares / np.maximum(counts, 1)), settings=settings)
 
 
 def _amounts(applied: Fit) -> str:

@@ -6,12 +6,13 @@ from argparse import Namespace
 
 import numpy as np
 
-from ..checks.agreement import as_positions, check_positions
+from ..data.coordinates import as_positions, check_positions
 from ..io import Measurements, read
 from ..losses import Huber, Loss, Poisson
 from ..priors import Known, NonNegative, Prior, Simplex, Unimodal, as_prior
 from ..recipes.variants import variant
 from ..results.fit import Fit
+from ..results.unsaved import Unsaved
 from ..results.wording import counted
 from ..support.warnings import warn
 from ._console import say
@@ -21,11 +22,12 @@ _LOSSES = {"poisson": Poisson, "huber": Huber}
 
 def loss_for(options: Namespace, start: Fit | None) -> Loss | None:
     """Return the loss that ``--loss`` names, or else that of the fit which is continued."""
-    saved = "squares" if start is None else start.settings.get("loss", "squares").partition("(")[0].lower()
-    name = options.loss or saved
-    if name not in ("squares", *_LOSSES):
-        warn(f"the saved fit had a loss of its own, {name}, which only Python can pass again")
-    return _LOSSES[name]() if name in _LOSSES else None
+    if options.loss is not None or start is None:
+        return _LOSSES[options.loss]() if options.loss in _LOSSES else None
+    if isinstance(start.loss, Unsaved):
+        warn(f"the saved fit had a loss of its own, {start.loss}, which only Python can pass again")
+        return None
+    return start.loss
 
 
 def read_known(options: Namespace, data: Measurements) -> Measurements:

@@ -12,6 +12,7 @@ from ..api.separation import estimate_rank, separate
 from ..io import Measurements
 from ..io.saved_fit import load
 from ..priors import Prior
+from ..recipes.variants import VARIANTS
 from ..results.fit import Fit
 from ..results.wording import counted
 from ..support.atomic import check_writable
@@ -63,7 +64,7 @@ def _fit(
     rank, name, start, estimate = options.rank, options.prior, None, None
     if options.resume is not None:
         start = _fit_to_resume(options, data, outputs)
-        rank, name = start.rank, name or start.settings.get("variant")
+        rank, name = start.rank, name or (start.method if start.method in VARIANTS else None)
     elif rank == "auto":
         estimate = estimate_rank(data, **handling)
         say(f"Estimated {estimate}")
@@ -71,7 +72,7 @@ def _fit(
     prior, mixing_prior = priors_for(options, name, data, known, rank)
     loss, assume = loss_for(options, start), options.assume
     if start is not None:
-        assume = start.settings.get("assume")
+        assume = None
         _warn_of_what_is_not_kept(start, prior, mixing_prior)
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
@@ -112,7 +113,7 @@ def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, st
         raise ValueError(f"--resume {options.resume} is a fit to data of shape {shape}, not {data.Y.shape}")
     if options.rank not in (None, "auto", fit.rank):
         raise ValueError(f"--resume {options.resume} has {fit.rank} sources, but --rank is {options.rank}")
-    if options.assume not in (None, fit.settings.get("assume")):
+    if options.assume not in (None, fit.assumption):
         raise ValueError(
             f"--assume {options.assume} chooses how a fit starts, so it cannot change one that --resume continues"
         )
@@ -127,6 +128,5 @@ def _warn_of_what_is_not_kept(start: Fit, prior: Prior | str | None, mixing_prio
     is_constrained = {"S": isinstance(prior, Prior), "A": mixing_prior is not None}
     if lost := [name for name in start.constraints if not is_constrained[name]]:
         warn(f"the saved fit had constraints on {' and '.join(lost)}, which hold only if they are given again")
-    # Only the default records the domain that it chose.
-    elif prior is None and "prior" in start.settings and "domain" not in start.settings:
+    elif prior is None and start.method is None and "prior" in start.settings:
         warn(f"the saved fit had a prior of its own, {start.settings['prior']}, which only Python can pass again")

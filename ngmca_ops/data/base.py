@@ -16,6 +16,7 @@ class Data(ABC):
 
     shape: tuple[int, ...]
     dtype: np.dtype
+    _last_moments: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     @property
     def measurements(self) -> int:
@@ -37,6 +38,12 @@ class Data(ABC):
     @abstractmethod
     def correlate(self, signals: np.ndarray) -> np.ndarray:
         """Return ``signals @ Y.T``, of shape ``(k, m)``, for ``signals`` of shape ``(k, *signal)``."""
+
+    def moments(self, S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``S S^T`` and ``S Y^T``. The update of A and the misfit both need them, so the last are kept."""
+        if self._last_moments is None or self._last_moments[0] is not S:
+            self._last_moments = S, inner_products(S, S), self.correlate(S).astype(float)
+        return self._last_moments[1:]
 
     @cached_property
     def covariance(self) -> np.ndarray:

@@ -104,10 +104,10 @@ class DaskData(ChunkedData):
         if self.measurements > COVARIANCE_LIMIT:
             moments = (Y**2).sum(axis=self._signal_axes)
         elif Y.numblocks[0] == 1 or self.measurements * math.prod(Y.chunksize[1:]) <= _MOST_STRETCH * _TILE_ENTRIES:
-            index = "ixy"[: Y.ndim]
+            index = "i" + "stuvwxyz"[: Y.ndim - 1]
             products = dask.array.blockwise(
                 _products,
-                "xy"[: Y.ndim - 1] + "ab",
+                index[1:] + "ab",
                 Y,
                 index,
                 concatenate=True,

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
 from .._kernels.dense import scale_rows
+from ..engine.subproblem import Local
+from ..engine.thresholds import Noisy, ThresholdRecord, Thresholds, has_automatic_thresholds
+from ..noise.levels import Noise
+from ..operators import Operator
 from ..priors import Prior, as_prior
 from ..priors.base import PriorLike
 from ..solvers import DivergenceError
-from .calibration import AdditiveCalibration, ThresholdRecord, has_automatic_thresholds
 from .model import Model
 
 
@@ -38,6 +42,9 @@ class Block(ABC):
 class PriorBlock(Block):
     """A block with a prior, whose automatic thresholds follow the schedule."""
 
+    #: Whether the prior was replaced, and the loop has yet to arrange the components for it.
+    has_new_prior = False
+
     def __init__(self, name: str, prior: PriorLike) -> None:
         self.name, self.prior = name, as_prior(prior)
 
@@ -47,7 +54,35 @@ class PriorBlock(Block):
         self.calibrated: Prior | None = None
 
     def replace_prior(self, prior: Prior) -> None:
-        self.prior, self.calibrated = prior, None
+        self.prior, self.calibrated, self.has_new_prior = prior, None, True
+
+    def thresholds(self, model: Model, subproblem: Noisy) -> Thresholds:
+        """:meta private:"""
+        law = partial(model.phase._law, model.progress)
+        return Thresholds(subproblem, subproblem.value.ndim - 1, law, self.record, model.iteration)
+
+
+class _Denoising:
+    """The subproblem of an additive block, ``|residual - value|^2 / 2``, as its automatic thresholds see it.
+
+    ``gains`` is the noise of each entry of the residual over that of its measurement, or None for 1.
+    """
+
+    def __init__(self, value: np.ndarray, residual: np.ndarray, noise: Noise, gains: np.ndarray | None) -> None:
+        self.value, self._residual, self._noise = value, residual, noise
+        self.local = None if gains is None else Local(np.ones((1, *gains.shape[1:])), gains**2)
+
+    def gradient(self) -> np.ndarray:
+        return self.value - self._residual
+
+    def curvature(self) -> np.ndarray:
+        return np.ones(1)
+
+    def least_squares(self) -> np.ndarray:
+        return self._residual
+
+    def noise(self, transform: Operator | None, in_least_squares: bool) -> np.ndarray:
+        return self._noise.levels(transform)
 
 
 class AdditiveBlock(PriorBlock):
@@ -62,7 +97,7 @@ class AdditiveBlock(PriorBlock):
         value = model.extras.get(self.name, np.zeros(model.data.shape, model.data.dtype))
         residual, gains = self._evidence(model, value)
         if self.calibrated is None or not model.phase.fixed:
-            calibration = AdditiveCalibration(model, value, self.record, residual, gains)
+            calibration = self.thresholds(model, _Denoising(value, residual, model.noise, gains))
             self.calibrated = self.prior._on_shape(residual.shape[1:]).calibrated(calibration)
         value = self.calibrated.prox(residual, 1.0)
         if np.shape(value) != residual.shape or not np.isfinite(value).all():
@@ -75,24 +110,24 @@ class AdditiveBlock(PriorBlock):
 
     def _evidence(self, model: Model, value: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the residual to take the prox of, and the noise of its entries over that of their measurement."""
-        if (misfit := model.entrywise) is None:
+        if (entries := model.target.entries) is None:
             return model.residual(without=self.name), None
-        gains = misfit.entry_noise(np.ones(len(value)))
+        gains = entries.noise(np.ones(len(value)))
         if self._by_entry:
             # Each entry is a problem of its own, with a threshold from its own noise, and its weight cancels.
-            seen = misfit.relative > 0
-            return value + seen * (misfit.Y - model.prediction()), gains / np.median(gains[seen])
-        return model.residual(without=self.name), gains * misfit.relative
+            seen = entries.relative > 0
+            return value + seen * (entries.Y - model.prediction()), gains / np.median(gains[seen])
+        return model.residual(without=self.name), gains * entries.relative
 
     def penalty(self, model: Model) -> float:
         if self.calibrated is None:
             return 0.0
         # The update treats all measurements alike, so each one's share of a norm counts by its precision.
         part = model.extras[self.name]
-        if model.entrywise is not None and self._by_entry:
-            part = part * model.entrywise.relative
+        if model.target.entries is not None and self._by_entry:
+            part = part * model.target.entries.relative
         value = self.calibrated.value(part)
-        if np.ptp(model.precision) > 0 and np.isclose(self.calibrated.value(2 * part), 2 * value, atol=0):
+        if (model.precision != 1).any() and np.isclose(self.calibrated.value(2 * part), 2 * value, atol=0):
             return self.calibrated.value(scale_rows(part, model.precision))
         return value
 

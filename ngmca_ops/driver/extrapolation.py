@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.dense import inner_products
 from .model import Model
+from .scale import Scale
 
 _FADE_OUT = 8
 
@@ -23,13 +24,13 @@ class Extrapolation:
         self.pushed: np.ndarray | None = None
         self.age = 0
 
-    def push(self, model: Model, steps_left: int) -> None:
-        anchor, follower = model.blocks[model.anchor], model.blocks[model.follower]
+    def push(self, model: Model, scale: Scale, steps_left: int) -> None:
+        anchor, follower = model.blocks[scale.anchor], model.blocks[scale.follower]
         fitted, previous = model.values[anchor.name], self.previous
         self.previous = fitted
         # With a filter, the two updates descend on different costs, and momentum would go in circles.
         # A non-convex prior makes the factors jump, and mixing them would break a constraint on the scale.
-        if previous is None or anchor.passing or not follower.prior.convex or not model.free_scale.all():
+        if previous is None or anchor.passing or not follower.prior.convex or not scale.free.all():
             return
         if self.pushed is not None and np.vdot(fitted - self.pushed, fitted - previous) < 0:
             self.age = 0  # the update pulled back: the push overshot

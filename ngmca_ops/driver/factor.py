@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._kernels.dense import mix
+from ..engine.subproblem import Filter
 from ..losses import LeastSquares
 from ..priors import NonNegative, NormBall, Prior
 from ..solvers import ADMM, CoordinateDescent, Problem, Solver, State, choose_solver
 from ..solvers.diagnosis import find_fault
 from .blocks import PriorBlock
-from .calibration import FactorCalibration
 from .model import Model
-from .sides import Filter, Side
+from .scale import Scale
 
 #: The factors on a solver's usual number of steps: at its first update, and when a fit seems to have converged.
 _CATCHING_UP, _THOROUGH = 20, 10
@@ -25,15 +25,19 @@ class Factor(PriorBlock):
 
     .. math:: X \leftarrow \arg\min_X f(X) + g(X)
 
-    ``side`` gives the data term :math:`f`, and with it says whether :math:`X` is S or :math:`A^T`. With ``passing``,
-    :math:`f` sees only what passes that filter. The solver's state carries over from one update to the next.
+    :math:`X` is S or :math:`A^T`, as ``name`` says, and :math:`f` is the model's :class:`Subproblem` for it. With
+    ``passing``, that sees only what passes the filter. The solver's state carries over from one update to the next.
     """
 
+    #: The loop sets these: how it normalises, and whether to take many more steps, to tell if the fit is at rest.
+    scale: Scale
+    is_thorough = False
+
     def __init__(
-        self, side: type[Side], prior: Prior, solver: Solver[Any] | None = None, passing: Filter | None = None
+        self, name: str, prior: Prior, solver: Solver[Any] | None = None, passing: Filter | None = None
     ) -> None:
-        super().__init__(side.name, prior)
-        self.side, self.passing = side, passing
+        super().__init__(name, prior)
+        self.passing = passing
         self._given_solver = self.solver = solver
         self.state: State | None = None
         self._norm_bounded = False
@@ -43,28 +47,31 @@ class Factor(PriorBlock):
     def begin(self, model: Model) -> None:
         super().begin(model)
         self._solved: tuple[Problem, np.ndarray] | None = None
-        is_anchor = self.name == model.anchor
-        if is_anchor and type(self.prior) is NonNegative and (precision := self.side(model).precision) is not None:
-            # Non-negativity does not mind a change of scale at each sample, and this one makes the weights even.
-            model.metric = self._metric = np.sqrt(precision)
-        norm_bounded = is_anchor and (model.phase.fixed or model.phase.bounded) and bool(model.free_scale.all())
-        if norm_bounded != self._norm_bounded:
-            # One more term may need another solver.
-            self.solver, self.state = self._given_solver, None
-            self._norm_bounded = norm_bounded
 
     def replace_prior(self, prior: Prior) -> None:
         super().replace_prior(prior)
-        self.solver, self.state = self._given_solver, None
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Forget the solver's state, and choose the solver anew."""
+        self.solver, self.state, self.calibrated = self._given_solver, None, None
 
     def problem(self, model: Model) -> Problem:
         """Return this block's subproblem, with the thresholds of the moment."""
-        side = self.side(model, self.passing)
-        if self.calibrated is None or not model.phase.fixed:
-            self.calibrated = self.prior.calibrated(FactorCalibration(side, self.record))
+        subproblem, scale, phase = model.subproblem(self.name, self.passing), self.scale, model.phase
+        if is_anchor := self.name == scale.anchor:
+            # Non-negativity does not mind a change of scale at each sample, and this one makes the weights even.
+            precision = subproblem.sample_precision if type(self.prior) is NonNegative else None
+            self._metric = None if precision is None else np.sqrt(precision / precision.mean())
+            scale.metric = 1.0 if self._metric is None else self._metric
+        if self._norm_bounded != (bounded := is_anchor and (phase.fixed or phase.bounded) and bool(scale.free.all())):
+            self.start_afresh()  # one more term may need another solver
+            self._norm_bounded = bounded
+        if self.calibrated is None or not phase.fixed:
+            self.calibrated = self.prior.calibrated(self.thresholds(model, subproblem))
             if self._norm_bounded:
                 self.calibrated += NormBall()
-        problem = Problem(term := side.term(self._metric), self.calibrated)
+        problem = Problem(term := subproblem.parabola(self._metric), self.calibrated)
         if term.uniform or self._given_solver is None or _takes_weights(self._given_solver, problem):
             return problem
         # A quadratic with one Gram matrix that lies above the term, and touches it here. Any solver takes that.
@@ -74,7 +81,7 @@ class Factor(PriorBlock):
     def update(self, model: Model) -> None:
         problem = self.problem(model)
         solver = self.solver = self.solver or choose_solver(problem).solver
-        effort = _slowness(solver, problem) * (_THOROUGH if model.thorough else 1)
+        effort = _slowness(solver, problem) * (_THOROUGH if self.is_thorough else 1)
         iterations, tol = solver.inner_iterations * effort, solver.inner_tol if effort == 1 else 0.0
         if self.state is None:
             if fault := find_fault(problem):

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.dense import inner_products, mix, row_norms, scale_rows
 from ..data.base import ArrayData, Data
 from ..data.subspace import Subspace
+from ..engine.entries import split_weights
+from ..engine.subproblem import Filter, MixingSubproblem, Subproblem
+from ..engine.target import Target
 from ..noise.levels import Noise
 from ..priors import Prior, as_prior
 from ..priors.base import PriorLike
 from .schedule import Phase
-from .weights import Expansion, WeightedMisfit, split_weights
 
 
-@dataclass(repr=False)
 class Model:
     """The current estimate of ``Y = A S + extras + Z``. Starts, blocks and callbacks all receive it.
 
@@ -45,37 +46,16 @@ class Model:
         Whether the start vouches for its A. The default recipe then solves for S alone.
     """
 
-    observed: Data
-    subspace: Subspace
-    precision: np.ndarray  # how much each measurement counts in the misfit
-    rank: int
-    noise: Noise
-    rng: np.random.Generator
-    values: dict[str, np.ndarray] = field(default_factory=dict)
-    blocks: dict[str, Any] = field(default_factory=dict)
-    iteration: int = 0
-    phase: Phase = field(default_factory=lambda: Phase(1))
-    progress: float = 1.0
-    choices: dict[str, str] = field(default_factory=dict)
-    settled: bool = False
-
-    def __post_init__(self) -> None:
-        # What the factors are fitted to: Y, less the additive blocks.
-        self.data = self.observed
-        # The misfit if it is not plain least squares. `observed` and `data` then only serve the start.
-        self.entrywise: WeightedMisfit | None = None
-        # Whether the solvers should take many more steps, to tell whether the fit has really come to rest.
-        self.thorough = False
-        # The components whose scale no constraint fixes, so that it may move between A and S.
-        self.free_scale = np.ones(self.rank, dtype=bool)
-        # The factor whose components have unit norm while the fit runs, and the weight of each sample in that norm.
-        self.anchor = "A"
-        self.metric: np.ndarray | float = 1.0
-        # The additive blocks' values, and the synthesis coefficients of the factors that have some.
+    def __init__(self, target: Target, rank: int, rng: np.random.Generator) -> None:
+        self.target, self.rank, self.rng, self.observed = target, rank, rng, target.data
+        self.values: dict[str, np.ndarray] = {}
         self.extras: dict[str, np.ndarray] = {}
+        self.choices: dict[str, str] = {}
+        self.iteration, self.phase, self.progress, self.settled = 0, Phase(1), 1.0, False
+        self.blocks: dict[str, Any] = {}
+        # The synthesis coefficients of the factors that have some, and what :meth:`report` was given.
         self.coefficients: dict[str, np.ndarray] = {}
         self.reports: dict[str, np.ndarray] = {}
-        self._moments: tuple[np.ndarray, Data, np.ndarray, np.ndarray] | None = None
 
     @property
     def A(self) -> np.ndarray:
@@ -88,12 +68,12 @@ class Model:
         return self.values["S"]
 
     @property
-    def follower(self) -> str:
-        """The name of the factor that is not the anchor, and so carries the scale.
+    def noise(self) -> Noise:
+        return self.target.noise
 
-        :meta private:
-        """
-        return "S" if self.anchor == "A" else "A"
+    @noise.setter
+    def noise(self, noise: Noise) -> None:
+        self.target = replace(self.target, noise=noise)
 
     @property
     def Y(self) -> np.ndarray:
@@ -104,7 +84,7 @@ class Model:
 
     def prediction(self) -> np.ndarray:
         """Return ``A S`` plus every additive block."""
-        return sum(self.extras.values(), mix(self.A, self.S))
+        return self.target.prediction(self.A, self.S)
 
     def residual(self, without: str | None = None) -> np.ndarray:
         """Return ``Y - A S`` less every additive block, except the one named ``without``.
@@ -112,25 +92,18 @@ class Model:
         With weights or a loss, what no block explains is scaled at each entry by its share of the measurement's
         largest weight. A block that fits this residual by least squares then lowers the true misfit, and ignores holes.
         """
-        if (expansion := self.expansion()) is None:
-            return self.Y - sum((x for name, x in self.extras.items() if name != without), mix(self.A, self.S))
-        unexplained = split_weights(expansion.weights)[1] * (expansion.target - mix(self.A, self.S))
+        if self.target.entries is None:
+            unexplained = self.Y - self.prediction()
+        else:
+            expansion = self.target.expansion(self.A, self.S)
+            unexplained = split_weights(expansion.weights)[1] * (expansion.target - self.target.signal(self.A, self.S))
         return unexplained + self.extras[without] if without in self.extras else unexplained
-
-    def expansion(self) -> Expansion | None:
-        """Return the weighted least squares that ``A S`` should fit now, or None if the misfit is the plain one.
-
-        :meta private:
-        """
-        if self.entrywise is None:
-            return None
-        expansion = self.entrywise.expansion(self.prediction(), self.precision, self.noise.sigma)
-        return expansion._replace(target=expansion.target - sum(self.extras.values())) if self.extras else expansion
 
     def set_extra(self, name: str, value: np.ndarray) -> None:
         """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains."""
         self.values[name] = self.extras[name] = value
-        self.data = ArrayData(self.Y - sum(self.extras.values()))
+        offset: Any = sum(self.extras.values())
+        self.target = replace(self.target, data=ArrayData(self.Y - offset), offset=offset)
 
     def report(self, name: str, value: ArrayLike) -> None:
         """Put a result that is not a part of Y, such as a learnt kernel, in ``fit.extras[name]``."""
@@ -141,54 +114,47 @@ class Model:
         return self.blocks[name].prior
 
     def set_prior(self, name: str, prior: PriorLike) -> None:
-        """Give the block ``name`` another prior from its next update on. Its solver starts afresh from its value."""
-        self.blocks[name].replace_prior(as_prior(prior)._on_shape(self.values[name].shape[1:]))
+        """Give the block ``name`` another prior from its next update on. Its solver starts afresh from its value.
 
-    def source_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return ``S S^T`` and ``S Y^T``, which are computed once for each S.
-
-        :meta private:
+        The components are then ordered and scaled to suit its constraints, as if it had been given at the start.
         """
-        if self._moments is None or self._moments[0] is not self.S or self._moments[1] is not self.data:
-            self._moments = self.S, self.data, inner_products(self.S, self.S), self.data.correlate(self.S).astype(float)
-        return self._moments[2:]
+        self.blocks[name].replace_prior(as_prior(prior)._on_shape(self.values[name].shape[1:]))
 
     def misfit(self) -> float:
         """Return half the sum of the squared errors, with their weights, and with noisier measurements counting less.
 
         With a loss, it is the weighted sum of that loss, less its value for a perfect fit.
         """
-        if self.entrywise is None:
-            return self.plain_misfit()
-        return self.entrywise.value(self.prediction(), self.precision, self.noise.sigma)
+        return self.target.misfit(self.A, self.S)
 
-    def plain_misfit(self) -> float:
-        """Return the misfit by least squares to :attr:`Y`, with no weights on single entries.
+    # For the library's own starts and blocks.
+
+    @property
+    def data(self) -> Data:
+        return self.target.data
+
+    @property
+    def precision(self) -> np.ndarray:
+        return self.target.precision
+
+    @property
+    def subspace(self) -> Subspace:
+        assert self.target.subspace is not None
+        return self.target.subspace
+
+    def subproblem(self, name: str, passing: Filter | None = None) -> Subproblem:
+        """Return the misfit as a function of the factor ``name``, with the other held.
 
         :meta private:
         """
-        gram, correlation = self.source_moments()
-        mixing = self.values["A"]
-        by_measurement = self.data.energies + np.vecdot(mixing.T, (gram @ mixing - 2 * correlation).T)
-        return max(float(self.precision @ by_measurement) / 2, 0.0)
+        kind, other = (Subproblem, "A") if name == "S" else (MixingSubproblem, "S")
+        return kind(self.target, self.values[other], self.values[name], passing)
 
-    def normalise(self, to_unit: bool = False) -> None:
-        """Scale the free components of the anchor to unit norm, and those of the other factor to match.
-
-        Beside components whose scale is fixed, they get the typical norm of those instead: very different norms would
-        slow the solvers. ``to_unit`` is for the result, in which the free columns of A have unit norm in any case.
+    def copy(self) -> Model:
+        """Return a model that can be changed without changing this one. They share their arrays.
 
         :meta private:
         """
-        if to_unit:
-            self.anchor, self.metric = "A", 1.0
-        norms = row_norms(self.values[self.anchor] * self.metric)
-        fixed = norms[~self.free_scale & (norms > 0)]
-        target = 1.0 if to_unit or not fixed.size else np.exp(np.log(fixed).mean())
-        norms = np.where(self.free_scale & (norms > 0), norms / target, 1)
-        if np.abs(norms - 1).max() < 1e-12:
-            return
-        factors = {self.anchor: 1 / norms, self.follower: norms}
-        values = {name: scale_rows(self.values[name], factor) for name, factor in factors.items()}
-        self.coefficients = {name: scale_rows(x, factors[name]) for name, x in self.coefficients.items()}
-        self.values.update(values)
+        copied = copy.copy(self)
+        vars(copied).update({name: dict(held) for name, held in vars(self).items() if isinstance(held, dict)})
+        return copied

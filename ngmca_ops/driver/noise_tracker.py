@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._kernels.dense import scale_rows
@@ -18,13 +20,14 @@ class NoiseTracker(Block):
     def update(self, model: Model) -> None:
         if model.phase.fixed:
             return
-        if (misfit := model.entrywise) is None:
+        if (entries := model.target.entries) is None:
             model.noise = ResidualNoise(model.residual())
             return
-        residual = (misfit.Y - model.prediction()) * np.sqrt(misfit.relative)
+        residual, typical = (entries.Y - model.prediction()) * np.sqrt(entries.relative), entries.typical.copy()
         # A missing entry has no residual, and would pull the median to zero. It borrows one from its measurement.
-        for i, (row, weights) in enumerate(zip(residual, misfit.relative, strict=True)):
+        for i, (row, weights) in enumerate(zip(residual, entries.relative, strict=True)):
             if (seen := weights > 0).any():
                 row[~seen] = np.resize(row[seen], np.count_nonzero(~seen))
-                misfit.typical[i] = weights[seen].mean()
-        model.noise = ResidualNoise(scale_rows(residual, misfit.typical**-0.5))
+                typical[i] = weights[seen].mean()
+        noise = ResidualNoise(scale_rows(residual, typical**-0.5))
+        model.target = replace(model.target, noise=noise, entries=replace(entries, typical=typical))

@@ -17,17 +17,20 @@ class Recorder:
         self.costs: list[float] = []
         self._keep(model)
 
-    def note(self, model: Model, phase: int, misfit: float) -> float:
-        """Count one iteration, and return the largest relative change of a component in it."""
+    def note(self, model: Model, name: str, phase: int, misfit: float) -> float:
+        """Count one iteration, and return the largest relative change in it of a component of the factor ``name``."""
         if model.phase.fixed:
             with suppress(NotImplementedError):  # a user's prior need not have a value
                 self.costs.append(misfit + sum(block.penalty(model) for block in model.blocks.values()))
-        name = model.follower if model.anchor in model.phase.hold else model.anchor
-        sizes, moves = row_norms(model.values[name]), np.sqrt(squared_norms(model.values[name], self.latest[0][name]))
+        sizes, moves = (
+            row_norms(model.values[name]),
+            np.sqrt(squared_norms(model.values[name], self.latest.values[name])),
+        )
         change = float(np.max(moves / np.where(sizes > 0, sizes, 1)))
-        self.rows.append((misfit, change, model.blocks["S"].record.by_row(model.rank), phase))
-        self._keep(model)
+        thresholds = model.blocks["S"].record.by_row(model.rank) if "S" in model.blocks else np.zeros(model.rank)
+        self.rows.append((misfit, change, thresholds, phase))
         model.iteration += 1
+        self._keep(model)
         return change
 
     def history(self) -> History:
@@ -38,4 +41,4 @@ class Recorder:
 
     def _keep(self, model: Model) -> None:
         #: What to fall back on if Ctrl-C comes in the middle of an update. Arrays are replaced, so none is copied.
-        self.latest = dict(model.values), dict(model.coefficients), dict(model.extras)
+        self.latest = model.copy()

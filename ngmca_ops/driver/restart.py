@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.dense import row_norms
 from .model import Model
+from .scale import Scale
 
 _CANDIDATES = 64
 
@@ -16,9 +17,9 @@ def dead_sources(model: Model) -> np.ndarray:
     return shares <= 1e-7 * shares.max()
 
 
-def restart_dead_sources(model: Model) -> None:
+def restart_dead_sources(model: Model, scale: Scale) -> None:
     """Point the column of A of each dead source at the largest column of the positive residual."""
-    dead = np.flatnonzero(dead_sources(model) & model.free_scale)
+    dead = np.flatnonzero(dead_sources(model) & scale.free)
     if not dead.size:
         return
     subspace = model.subspace
@@ -34,7 +35,7 @@ def restart_dead_sources(model: Model) -> None:
         if not column.any():
             column = model.rng.random(len(column))
         mixing[source], sources[source] = column / np.linalg.norm(column), 0
-        if model.anchor == "S":  # A is updated first, so the new direction has to reach it through S
+        if scale.anchor == "S":  # A is updated first, so the new direction has to reach it through S
             sources[source] = np.maximum(mixing[source] @ subspace.basis @ residual, 0).reshape(sources.shape[1:])
         # The next dead source takes what this one leaves.
         candidates = candidates - np.outer(mixing[source], mixing[source] @ candidates)

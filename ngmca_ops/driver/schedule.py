@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal
 
@@ -83,6 +83,11 @@ class Phase:
         if isinstance(self.start, str):
             return final + (1 - progress) * np.maximum(peak - final, 0)
         return self.start ** (1 - progress) * self.sigmas**progress * noise
+
+    def _law(self, progress: float, noise: np.ndarray, peak: Callable[[], float]) -> np.ndarray:
+        # Finding the peak takes a transform, which the built-in law needs only to start from there.
+        needs_peak = self.start == "peak" or type(self).threshold is not Phase.threshold
+        return self.threshold(progress, noise, peak() if needs_peak else 0.0)
 
 
 def linear_schedule(iterations: int = 300, sigmas: float = 1.0) -> list[Phase]:

@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 
 from ..datasets import photographs, spectra_from_peaks
 from ..io import ReadError, read_peaks
-from ._paper.experiments import EXPERIMENTS, Request
+from ._paper.experiments import EXPERIMENTS, Setup
 from ._paper.problems import read_pictures
 
 
@@ -47,16 +47,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _request(arguments: argparse.Namespace) -> Request:
+def _request(arguments: argparse.Namespace) -> Setup:
     peaks = None if arguments.peaks is None else read_peaks(arguments.peaks)
     if peaks is not None and len(spectra_from_peaks(peaks)) < 2:
         raise ValueError(f"a separation needs at least two compounds, and {arguments.peaks} has one")
     pictures = photographs() if arguments.pictures is None else read_pictures(arguments.pictures)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    return Request(arguments.out, peaks, pictures, arguments.quick, arguments.exact, arguments.jobs)
+    return Setup(arguments.out, peaks, pictures, arguments.quick, arguments.exact, arguments.jobs)
 
 
-def _reproduce(name: str, request: Request) -> None:
+def _reproduce(name: str, request: Setup) -> None:
     print(f"{name}: {request.out / name}.png and .csv", flush=True)
     table, figure = EXPERIMENTS[name](name, request)
     table.to_csv(request.out / f"{name}.csv", float_format="%.3f")

@@ -2,7 +2,7 @@
 
 A hash of the pickle will not do. It holds file names, line numbers, call counters and caches, and for a function in a
 module it holds the name alone. Here the user's code counts by its bytecode and by the values that it refers to, and
-installed code by its name. Our own objects count by their constructor's arguments: see _identity.py.
+installed code by its name. Our own objects count by their constructor's arguments: see results/identity.py.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
+from ..results.identity import State, identity, lasting
 from . import _first_release
-from ._identity import State, identity, lasting
 
 
 def fingerprint(value: Any) -> str:

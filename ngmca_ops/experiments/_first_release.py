@@ -23,9 +23,9 @@ from ..priors.calculus.transformed import Transformed
 from ..priors.foreign import Foreign
 from ..priors.overridden import KnownByProx
 from ..priors.pyproximal_calls import ITERATIVE, NON_CONVEX
+from ..results.identity import Same, State, identity, lasting
 from ..support.overrides import is_ours
 from ..support.shapes import FLOAT32, FLOAT64
-from ._identity import Same, State, identity, lasting
 
 #: The arguments that each class kept even at their defaults. Beyond priors and operators, they kept nothing else.
 _ALWAYS_KEPT = {

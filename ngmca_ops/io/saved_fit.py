@@ -5,32 +5,41 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
+from ..data.coordinates import Dimension
+from ..data.sparse_part import SparsePart
 from ..driver import History
 from ..results.constraints import Constraints
 from ..results.fit import Fit
 from ..support.atomic import atomic_write
 from ..support.memory import require_memory
+from ._earlier_fits import facts_in_words
 from ._errors import ReadError, reading
 from ._formats.numpy import FIT_MARK, list_arrays
+from ._saved_objects import describe, rebuild
 
-#: Format 2 is format 1 and the constraints. A fit that has none is written as format 1, which every release reads.
-_NEWEST_FORMAT = 2
+#: Format 2 is format 1 and the constraints, and format 3 adds the facts. The lowest that holds a fit whole is written.
+_NEWEST_FORMAT = 3
 # Spelled out, not taken from the classes: a new field there must not change format 1.
 _HISTORY = ("misfit", "change", "thresholds", "phase", "cost")
 _OPTIONAL = ("coefficients", "axis")
+_FACTS = (
+    *("loss", "assumption", "assumption_given", "method", "mixing", "explained_variance"),
+    *("removed", "sigmas", "frame", "unsaved_constraints"),
+)
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write every field of ``fit`` to exactly ``path``, which is replaced whole or not at all.
 
     ``fit.save(path)`` calls this. ``numpy.load(path)`` gives plain arrays ``A``, of shape (m, r), and ``S``, of shape
-    (r, n) or (r, h, w).
+    (r, *signal).
     """
     named = {"A": fit.A, "S": fit._loaded("saving the fit").S, "noise": fit.noise}
     named |= {name: getattr(fit, name) for name in _OPTIONAL if getattr(fit, name) is not None}
@@ -50,11 +59,18 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
             name: {"closure": held.closure, "unimodal": held.unimodal, "others": list(held.others)}
             for name, held in fit.constraints.items()
         }
+    facts = _described_facts(fit, in_facts := dict[str, np.ndarray]())
+    # What the earlier formats give for the same file.
+    earlier = Fit(*(getattr(fit, field.name) for field in fields(Fit) if not field.kw_only))
+    earlier = replace(earlier, removed=None, **facts_in_words(words["settings"], fit.extras, bool(fit.constraints)))
+    if fit.S.ndim > 3 or in_facts or facts != _described_facts(earlier, {}) or any(facts["totals"].values()):
+        words["facts"], arrays = facts, arrays | in_facts
     if fault := _find_fault(arrays, words):
         raise ValueError(f"cannot save this fit: {fault}")
 
     # The metadata go last, so that an archive that has lost its last entries cannot pass for a smaller fit.
-    members = {FIT_MARK: np.array(2 if fit.constraints else 1), **arrays, "metadata": np.array(json.dumps(words))}
+    version = 3 if "facts" in words else 2 if fit.constraints else 1
+    members = {FIT_MARK: np.array(version), **arrays, "metadata": np.array(json.dumps(words))}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -76,6 +92,12 @@ def load(path: str | os.PathLike[str]) -> Fit:
         words = json.loads(arrays.pop("metadata").item())
         if fault := _find_fault(arrays, words):
             raise ReadError(f"the saved fit is damaged: {fault}")
+        extras = {name: arrays[f"extra_{index}"] for index, name in enumerate(words["extras"])}
+        totals = words.get("facts", {}).get("totals", {})
+        if "facts" in words:
+            facts = _rebuilt_facts(words["facts"], arrays)
+        else:
+            facts = facts_in_words(words["settings"], extras, "constraints" in words)
         return Fit(
             A=arrays["A"],
             S=arrays["S"],
@@ -83,16 +105,39 @@ def load(path: str | os.PathLike[str]) -> Fit:
             history=History(**{name: arrays[f"history_{name}"] for name in _HISTORY}),
             stop_reason=words["stop_reason"],
             coefficients=arrays.get("coefficients"),
-            extras={name: arrays[f"extra_{index}"] for index, name in enumerate(words["extras"])},
+            extras=extras,
             settings=words["settings"],
             axis=arrays.get("axis"),
             axis_name=words["axis_name"],
             labels=None if words["labels"] is None else tuple(words["labels"]),
             constraints={
-                name: Constraints(arrays.get(f"known_{name}"), held["closure"], held["unimodal"], tuple(held["others"]))
+                name: Constraints(
+                    arrays.get(f"known_{name}"),
+                    held["closure"],
+                    held["unimodal"],
+                    tuple(held["others"]),
+                    totals.get(name),
+                )
                 for name, held in words.get("constraints", {}).items()
             },
+            **facts,
         )
+
+
+def _described_facts(fit: Fit, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    facts = {name: describe(getattr(fit, name), arrays) for name in _FACTS}
+    facts["blocks"] = [describe(block, arrays) for block in fit.blocks]
+    facts["spikes"] = None if fit.spikes is None else describe((fit.spikes.places, fit.spikes.values), arrays)
+    facts["dimensions"] = describe(fit.dimensions, arrays)
+    return facts | {"totals": {name: held.total for name, held in fit.constraints.items()}}
+
+
+def _rebuilt_facts(described: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    facts = {name: rebuild(described[name], arrays) for name in (*_FACTS, "blocks", "spikes", "dimensions")}
+    return facts | {
+        "spikes": facts["spikes"] and SparsePart(*facts["spikes"]),
+        "dimensions": facts["dimensions"] and tuple(Dimension(*each) for each in facts["dimensions"]),
+    }
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -142,11 +187,11 @@ def _find_fault(arrays: Mapping[str, np.ndarray], words: Mapping[str, Any]) -> s
         if name not in arrays:
             return f"it lacks {name}"
     for name, array in arrays.items():
-        if array.dtype.kind not in "biuf":
+        if array.dtype.kind not in ("biufU" if name.startswith("array_") else "biuf"):
             return f"{name} holds {array.dtype}, not real numbers"
 
     A, S = arrays["A"], arrays["S"]
-    if A.ndim != 2 or S.ndim not in (2, 3) or A.shape[1] != len(S):
+    if A.ndim != 2 or S.ndim < 2 or A.shape[1] != len(S):
         return f"A of shape {A.shape} does not go with S of shape {S.shape}"
     for name, shape in {"noise": A.shape[:1], "axis": S.shape[1:], "known_S": S.shape, "known_A": A.T.shape}.items():
         if name in arrays and arrays[name].shape != shape:

@@ -12,7 +12,8 @@ from .levels import Noise, mad
 SPARE_DIRECTIONS = 4
 
 _ROUNDS = 4
-_CLEARLY_UNEQUAL = 2.0
+#: Noise levels within this ratio of each other are taken to be equal.
+CLEARLY_UNEQUAL = 2.0
 _MOST_TRUSTED = 0.25
 _GROSSLY_NOISY = 4.0
 
@@ -107,7 +108,7 @@ def roughness(signal: np.ndarray) -> float:
 
 
 def relative_noise(
-    data: Data, rank: int, principal: tuple[np.ndarray, np.ndarray] | None = None, clearly: float = _CLEARLY_UNEQUAL
+    data: Data, rank: int, principal: tuple[np.ndarray, np.ndarray] | None = None, clearly: float = CLEARLY_UNEQUAL
 ) -> np.ndarray:
     """Return the noise of each measurement relative to the others, or ones if it spreads by less than ``clearly``.
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..operators import Operator
 
-_MAD_OF_UNIT_GAUSSIAN = 0.6744897501960817
+#: The median size of a standard Gaussian.
+GAUSSIAN_MEDIAN = 0.6744897501960817
 _SAMPLES_FOR_A_MEDIAN = 20_000
-_PROFILE_PROBES = 32
 
 
 def mad(rows: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def mad(rows: np.ndarray) -> np.ndarray:
     if not live.any():
         return np.zeros(len(rows))
     rows = rows[:, live]
-    return np.median(np.abs(rows - np.median(rows, axis=1, keepdims=True)), axis=1) / _MAD_OF_UNIT_GAUSSIAN
+    return np.median(np.abs(rows - np.median(rows, axis=1, keepdims=True)), axis=1) / GAUSSIAN_MEDIAN
 
 
 def band_mad(coefficients: np.ndarray, transform: Operator | None) -> np.ndarray:
@@ -69,14 +69,14 @@ class Noise:
     samples
         Signals made of the noise, of shape ``(k, *signal)``. Their spread in each band of a transform, beside their
         spread in the direct domain, tells how correlated noise weighs on that band. None means white noise.
-    profile
-        The level at each sample of a signal, relative to ``sigma``. None means that it is the same everywhere.
     """
 
-    def __init__(self, sigma: Any, samples: np.ndarray | None = None, profile: np.ndarray | None = None) -> None:
+    #: False if the level comes from the roughness of data that are rough anyway.
+    is_reliable = True
+
+    def __init__(self, sigma: Any, samples: np.ndarray | None = None) -> None:
         self.sigma = np.asarray(sigma, dtype=float)
-        self.samples, self.profile = samples, profile
-        self._profiles: dict[Operator | None, np.ndarray | None] = {None: profile}
+        self.samples = samples
         self._levels: dict[Operator | None, np.ndarray] = {}
 
     def levels(self, transform: Operator | None = None) -> np.ndarray:
@@ -85,22 +85,23 @@ class Noise:
             self._levels[transform] = self._measure(transform)
         return self._levels[transform]
 
-    def profile_in(self, transform: Operator | None) -> np.ndarray | None:
-        """Return the profile on the coefficients of ``transform``, measured on simulated noise."""
-        if self.profile is not None and transform is not None and transform not in self._profiles:
-            rng, even, uneven = np.random.default_rng(0), np.full(transform.dimsd, 1e-300), np.zeros(transform.dimsd)
-            for _ in range(_PROFILE_PROBES):
-                probe = rng.standard_normal(transform.dims)
-                even += transform.apply(probe) ** 2
-                uneven += transform.apply(self.profile * probe) ** 2
-            self._profiles[transform] = np.sqrt(uneven / even)
-        return self._profiles.get(transform)
+    def on_shape(self, shape: tuple[int, ...]) -> Noise:
+        """Return this noise for signals of another shape. Its samples are cut into strips, and laid out anew."""
+        if (samples := self.samples) is None or self._looks_white:
+            return Noise(self.sigma)
+        if len(shape) > 1 and (strips := samples.shape[-1] // shape[-1]) > 1:
+            samples = np.concatenate(np.split(samples[..., : strips * shape[-1]], strips, axis=-1), axis=1)
+        samples = samples[:, *map(slice, shape)]
+        lacking = [(0, side - own) for side, own in zip(shape, samples.shape[1:], strict=True)]
+        return Noise(self.sigma, np.pad(samples, [(0, 0), *lacking], "symmetric"))
 
     @cached_property
     def _looks_white(self) -> bool:
         """Whether nearby samples are uncorrelated. Measuring each band would then only add scatter to the levels."""
         assert self.samples is not None
-        patch = self.samples[:, :_SAMPLES_FOR_A_MEDIAN] if self.samples.ndim == 2 else self.samples[:, :128, :128]
+        axes = self.samples.ndim - 1
+        side = _SAMPLES_FOR_A_MEDIAN if axes == 1 else 2 ** (14 // axes)
+        patch = self.samples[:, *(slice(side),) * axes]
         bound = (0.02 + 3 / np.sqrt(patch.size or 1)) * np.vdot(patch, patch)
         shifted = (np.roll(patch, lag, axis) for lag in (1, 2, 4) for axis in range(1, patch.ndim))
         return all(abs(np.vdot(patch, other)) < bound for other in shifted)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels.screening import high_columns
+from .levels import GAUSSIAN_MEDIAN
 from .sketch import FEW_ENTRIES, leading_directions, live_part, sampled_columns
 
 #: The most outliers in a line: two spikes of three samples that touch.
 WIDEST = 6
-#: The median size of a standard Gaussian.
-GAUSSIAN_MEDIAN = 0.6745
 
 
 class Predictor:

@@ -10,7 +10,8 @@ from .._kernels.dense import squared_norm
 from ..data.base import ArrayData
 from ..support.memory import require_memory
 from .estimate import SPARE_DIRECTIONS
-from .prediction import GAUSSIAN_MEDIAN, WIDEST, Predictor
+from .levels import GAUSSIAN_MEDIAN
+from .prediction import WIDEST, Predictor
 from .sketch import FEW_ENTRIES, MANY_ENTRIES, live_part, sampled_columns
 from .spectrum import Spectrum, white_spectrum
 

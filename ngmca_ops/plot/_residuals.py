@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..checks.observations import DataLike
+    from ..data.containers import DataLike
 
 
 def residuals(fit: Fit, Y: DataLike, axis: ArrayLike | None = None) -> Figure:

@@ -56,12 +56,14 @@ def tiled_recipe(recipe: Recipe, model: Model) -> Recipe:
     """
     if recipe.solver is None:
         return recipe
-    weights = model.precision if model.entrywise is None else model.precision * model.entrywise.typical
+    entries = model.target.entries
+    weights = model.precision if entries is None else model.precision * entries.typical
     least, most = np.linalg.eigvalsh(model.A.T * weights @ model.A)[[0, -1]]
     solver = ADMM(rho=float(0.5 * np.sqrt(most * max(least, 1e-4 * most))), inner_iterations=2)
     # More noise means higher thresholds, which take longer to act.
     iterations = int(np.clip(round(8 * _relative_noise(model) ** 0.3), 3, 8))
-    if model.entrywise is not None and ((model.entrywise.relative > 0) & (model.entrywise.relative < 0.99)).any():
+    is_uneven = entries is not None and ((entries.relative > 0) & (entries.relative < 0.99)).any()
+    if is_uneven or (entries is not None and not entries.loss.is_least_squares):
         iterations *= _SLOWED_BY_WEIGHTS
     return replace(recipe, finish=[Phase(iterations, sigmas=1.5, hold=("A",))], solver=solver)
 

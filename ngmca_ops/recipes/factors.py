@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..driver.calibration import has_automatic_thresholds
 from ..driver.factor import Factor
 from ..driver.model import Model
-from ..driver.sides import Filter, MixingSide, SourceSide
+from ..engine.subproblem import Filter
+from ..engine.thresholds import has_automatic_thresholds
 from ..operators.bands import coarse_mask
 from ..priors import Penalty, Prior
 from ..solvers import Solver
@@ -22,19 +22,17 @@ def factors_for(
     solver: Solver[Any] | None = None,
     mixing_solver: Solver[Any] | None = None,
 ) -> list[Factor]:
-    """Return the two factors in the order of their updates, for a model that has its start, and choose its anchor.
+    """Return the two factors in the order of their updates. The second is the anchor, whose norms are bounded.
 
     A bound on the norm works against a penalty, so the anchor is the factor without automatic thresholds, or the
     shorter one if both have them. With S as the anchor, the fit mirrors that of ``Y.T``.
     """
-    sources = Factor(SourceSide, prior, solver, _details_of(mixing_prior))
-    mixing = Factor(MixingSide, mixing_prior, mixing_solver, _details_of(prior))
+    sources = Factor("S", prior, solver, _details_of(mixing_prior))
+    mixing = Factor("A", mixing_prior, mixing_solver, _details_of(prior))
     mixing_leads = has_automatic_thresholds(mixing_prior) and (
         not has_automatic_thresholds(prior) or model.data.measurements > model.data.samples
     )
     if mixing_leads and _is_scale_free(prior) and _is_scale_free(mixing_prior):
-        model.anchor = sources.name
-        model.normalise()
         return [mixing, sources]
     return [sources, mixing]
 

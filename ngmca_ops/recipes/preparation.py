@@ -1,103 +1,126 @@
-"""Building the model that a fit begins with: its noise, its subspace and its weights."""
+"""Building the model that a separation begins with, and what it does about cosmic rays and shot noise."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from ..data.base import ArrayData, Data
-from ..data.subspace import Subspace
+from ..data.base import ArrayData
+from ..data.low_rank import weight_profiles
+from ..data.observations import Observations
+from ..data.sparse_part import SparsePart
 from ..driver.blocks import AdditiveBlock, Block
-from ..driver.calibration import has_automatic_thresholds
 from ..driver.model import Model
 from ..driver.schedule import Phase
-from ..driver.weights import split_weights
-from ..losses import Loss
-from ..noise.estimate import SPARE_DIRECTIONS, estimate_noise
-from ..noise.levels import Noise
+from ..engine.preparation import blind_target
+from ..engine.thresholds import has_automatic_thresholds
+from ..noise.estimate import estimate_noise
+from ..noise.removal import spikes_in
+from ..noise.shot import find_shot_noise
 from ..priors import Prior
 from ..starts.geometry import Evened
-from .faults import find_faults, warn_of_spikes
-from .weighted import weighted_model
+from ..support.warnings import warn
 
 #: Y in memory gives way to its subspace if it has more than this many measurements for each direction.
 _WORTH_REDUCING = 4
 _WARM_UP = Phase(12, sigmas=3.0, start="peak")
+#: Weights of samples within this ratio of each other are even enough for the start.
+_UNEVEN = 2.0
+
+
+class Prepared(NamedTuple):
+    """A model that is ready for a start.
+
+    ``evened`` is a view of the data in which the noise is even, if it is not so anyway. ``spikes`` were taken out of Y,
+    and are None if that was not the fit's task.
+    """
+
+    model: Model
+    evened: Evened | None = None
+    spikes: SparsePart | None = None
 
 
 def prepare(
-    data: Data,
-    weights: np.ndarray | None,
+    observed: Observations,
     rank: int,
-    noise: np.ndarray | None,
-    blocks: Sequence[Block],
     rng: np.random.Generator,
-    prior: Prior | None,
-    loss: Loss | None = None,
-) -> tuple[Model, list[Block]]:
-    """Return a model that is ready for a start, and the blocks that it needs beside the two factors.
+    prior: Prior | None = None,
+    noise: np.ndarray | None = None,
+    blocks: Sequence[Block] = (),
+    looks_for_faults: bool = True,
+) -> Prepared:
+    """A ``prior`` of None is the default. ``noise`` holds the level of each measurement, or is None to estimate it.
 
-    ``noise`` holds the level of each measurement, or is None to estimate it. A ``prior`` of None is the default,
-    and a ``loss`` of None is least squares.
+    ``looks_for_faults`` is for a caller who has not mentioned outliers or uneven noise, and so may not know of them.
     """
+    spikes = shot = None
+    if looks_for_faults and observed.is_plain and isinstance(observed.data, ArrayData):
+        if prior is None:
+            spikes = spikes_in(observed.Y, rank)
+            observed = replace(observed, data=ArrayData(spikes.removed_from(observed.Y))) if spikes else observed
+            shot = find_shot_noise(observed.Y, rank) if noise is None else None
+            noise = noise if shot is None else shot.rows.ravel() * np.sqrt(np.mean(shot.columns**2))
+        elif found := spikes_in(observed.Y, rank):  # a prior of the caller's own states the whole cost
+            warn(
+                f"Y seems to hold {len(found)} spikes, first at {tuple(map(int, found.places[:, 0]))}, and this prior "
+                "fits them as data. Use the default, or loss=Huber(), or mark them as missing"
+            )
 
-    def model_of(data: Any) -> Model:
-        if weights is None and loss is None:
-            return _plain_model(data, rank, noise, rng)
-        return weighted_model(data.Y, weights, loss, rank, noise, rng, _weighs_by_noise(weights, prior, loss))
+    def model_of(observed: Observations) -> Model:
+        return Model(blind_target(observed, rank, noise, _weighs_by_noise(observed, prior)), rank, rng)
 
     additive = [block for block in blocks if isinstance(block, AdditiveBlock)]
-    model = _warm_up(model_of, data, additive) if additive else model_of(data)
-    keeps_all = blocks or weights is not None or loss is not None
-    directions = len(model.subspace.strengths)
-    if not isinstance(data, ArrayData) or (not keeps_all and data.measurements > _WORTH_REDUCING * directions):
+    model = _warm_up(model_of, observed, additive) if additive else model_of(observed)
+    directions, evened = len(model.subspace.strengths), None
+    if shot is not None:
+        model.choices["shot noise"] = "found, so bright measurements and samples count less"
+        evened = _evened(observed.Y, rank, shot.columns**2, shot.rows.ravel())
+    elif observed.weights is not None and observed.loss.is_least_squares:
+        # The weights of a loss come from a noisy fit, and evening them out would blur the faces more than it helps.
+        by_sample = weight_profiles(observed.weights.reshape(len(observed.Y), -1).astype(float))[1]
+        if by_sample.max() > _UNEVEN * by_sample.min():
+            evened = _evened(model.Y, rank, 1 / by_sample.reshape(model.Y.shape[1:]), model.noise.sigma)
+    is_tall = observed.data.measurements > _WORTH_REDUCING * directions
+    if not isinstance(observed.data, ArrayData) or (is_tall and observed.is_plain and not blocks):
         # The iterations then no longer touch Y.
-        model.data = model.subspace
+        model.target = replace(model.target, data=model.subspace)
         model.choices["data"] = f"reduced to its {directions} leading directions"
-    return model, list(blocks)
+    return Prepared(model, evened, spikes)
 
 
-def prepare_with_faults(
-    data: ArrayData, rank: int, noise: np.ndarray | None, rng: np.random.Generator, prior: Prior | None
-) -> tuple[Model, Evened | None]:
-    """Return the model for a caller who has not mentioned outliers or uneven noise, and so may not know of them."""
-    if prior is not None:
-        warn_of_spikes(data, rank)
-        return prepare(data, None, rank, noise, (), rng, prior)[0], None
-    faults = find_faults(data, rank, noise_is_known=noise is not None)
-    model, _ = prepare(faults.data, None, rank, faults.noise if noise is None else noise, (), rng, prior)
-    return model, faults.note_in(model)
-
-
-def stated_precision(data: Data, weights: np.ndarray | None) -> np.ndarray:
-    """Return how much each measurement counts by the caller's weights alone, whatever its noise."""
-    return np.ones(data.measurements) if weights is None else split_weights(weights)[0]
-
-
-def _plain_model(data: Data, rank: int, noise: np.ndarray | None, rng: np.random.Generator) -> Model:
-    if noise is None:
-        estimate, subspace = estimate_noise(data, rank)
-    else:
-        estimate, subspace = Noise(noise), Subspace(data, rank + SPARE_DIRECTIONS, noise / np.median(noise))
-    return Model(data, subspace, _precision(estimate), rank, estimate, rng)
-
-
-def _weighs_by_noise(weights: Any, prior: Prior | None, loss: Loss | None) -> bool:
+def _weighs_by_noise(observed: Observations, prior: Prior | None) -> bool:
     """Whether noisier measurements may count less. They may not if the caller has stated the whole cost."""
-    if loss is not None:
-        return loss.follows_noise
-    return prior is None or has_automatic_thresholds(prior) or bool((weights[weights > 0] == 1).all())
+    if not observed.loss.is_least_squares:
+        return observed.loss.follows_noise
+    weights = observed.weights
+    return weights is None or prior is None or has_automatic_thresholds(prior) or bool(np.isin(weights, (0, 1)).all())
 
 
-def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[AdditiveBlock]) -> Model:
+def _evened(Y: np.ndarray, rank: int, variances: np.ndarray, scales: np.ndarray) -> Evened:
+    """Return a view for the start, with the ``variances`` of the samples evened out. That leaves A as it is.
+
+    Noisy samples are scaled down, but quiet ones are hardly raised, since in counts they hold little signal. The
+    variances may come from noisy sums, so they are averaged over neighbours. ``scales`` is the noise of each row.
+    """
+    variances = gaussian_filter(variances, 1.0)
+    evened = ArrayData(Y / np.sqrt((1 + variances / variances.mean()) / 2).astype(Y.dtype))
+    noise, subspace = estimate_noise(evened, rank, scales / np.median(scales))
+    return Evened(subspace, noise)
+
+
+def _warm_up(
+    model_of: Callable[[Observations], Model], observed: Observations, blocks: Sequence[AdditiveBlock]
+) -> Model:
     """Let additive blocks take their part of Y, beside a plain low-rank fit, before the start sees the data.
 
     Otherwise outliers would pass for pure samples, and inflate the noise estimate.
     """
-    model, blocks = model_of(data), [copy.copy(block) for block in blocks]
+    model, blocks = model_of(observed), [copy.copy(block) for block in blocks]
     for block in blocks:
         block.begin(model)
     for step in range(_WARM_UP.iterations):
@@ -110,17 +133,12 @@ def _warm_up(model_of: Callable[[Data], Model], data: Any, blocks: Sequence[Addi
 
         parts = {block.name: model.extras[block.name] for block in blocks}
         taken = sum(parts.values())
-        if not (rest := data.Y - taken).any():
+        if not (rest := observed.Y - taken).any():
             break
-        model = model_of(ArrayData(rest))
+        model = model_of(replace(observed, data=ArrayData(rest)))
         model.observed = ArrayData(model.Y + taken)
-        if model.entrywise is not None:
-            model.entrywise.Y = data.Y
+        if (entries := model.target.entries) is not None:
+            model.target = replace(model.target, entries=replace(entries, Y=observed.Y))
         for name, part in parts.items():
             model.set_extra(name, part)
     return model
-
-
-def _precision(noise: Noise) -> np.ndarray:
-    precision = (noise.sigma / noise.sigma.max()) ** -2
-    return precision / precision.mean()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 from ..driver import Phase
 from ..priors import Prior
@@ -26,7 +26,6 @@ class Recipe:
     solver: Solver[Any] | None = None
     mixing_solver: Solver[Any] | None = None
     start: StartFunction = field(default_factory=AutomaticStart)
-    noise: Literal["residual"] | None = None
 
 
 def quick_recipe(prior: Prior, sigmas: float = 1.0) -> Recipe:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..driver import History, Model, Phase
+from ..driver import Model, Phase
+from ..driver.loop import Outcome
 from ..priors import NonNegative, Prior
 from ..priors.constraint import Constraint
 from ..starts.evidence import CLEAR, weigh
@@ -26,15 +26,6 @@ _EXACT = 1e-7
 _KEPT = "kept from the start"
 
 
-class Attempt(NamedTuple):
-    """One run of the driver."""
-
-    model: Model
-    schedule: Sequence[Phase]
-    history: History
-    reason: str
-
-
 def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
     """Whether a start can honour the priors: they put no penalty on A, and constrain only the signs of coefficients."""
     on_coefficients = [leaf for leaf, W in prior._leaves() if W is not None and leaf._constrains()]
@@ -47,17 +38,13 @@ def _only_projects(prior: Prior) -> bool:
     return isinstance(prior, Constraint) and (acts_as(prior, Constraint, ["prox"]) or not is_redefined(prior))
 
 
-def kept_its_start(settings: Mapping[str, str]) -> bool:
-    return settings.get("mixing", "").startswith(_KEPT)
-
-
 def refine_or_keep(
     model: Model,
     started: Started,
     recipe: Recipe,
-    attempt: Callable[[Model, Sequence[Phase]], Attempt],
+    attempt: Callable[[Model, Sequence[Phase]], Outcome],
     is_default: bool,
-) -> Attempt:
+) -> Outcome:
     """Refine A, and if that does harm, go back and solve for S alone. The default leaves a settled start as it is."""
     if not started.may_stand:
         return attempt(model, recipe.schedule)
@@ -66,17 +53,14 @@ def refine_or_keep(
         model.choices["mixing"] = f"{_KEPT}, since it {why}"
         return attempt(model, recipe.finish)
 
-    start = copy.copy(model)
-    start.values, start.choices, start.extras = dict(model.values), dict(model.choices), dict(model.extras)
-    start.coefficients, start.reports = {}, dict(model.reports)
     model.choices["mixing"] = "refined by alternating updates"
     refined = attempt(model, recipe.schedule)
     if refined.reason in ("callback", "interrupted"):
         return refined
-    if not (harm := _harm_done(started.geometry, start, model, is_default)):
+    if not (harm := _harm_done(started.geometry, model, refined.model, is_default)):
         return refined
-    start.choices["mixing"] = f"{_KEPT}, since refining it {harm}"
-    return attempt(start, recipe.finish)
+    model.choices["mixing"] = f"{_KEPT}, since refining it {harm}"
+    return attempt(model, recipe.finish)
 
 
 def residual_ratio(model: Model) -> float:
@@ -89,7 +73,7 @@ def residual_ratio(model: Model) -> float:
     reached = model.precision @ subspace.basis[:, :rank] ** 2 @ subspace.strengths[:rank]
     total = model.precision @ subspace.energies
     noise = rank * (m + n) * np.mean(model.precision * model.noise.sigma**2)
-    return float(2 * model.plain_misfit() / max(total - reached + noise, _EXACT * total))
+    return float(2 * model.target.plain_misfit(model.A, model.S) / max(total - reached + noise, _EXACT * total))
 
 
 def _harm_done(geometry: Geometry, start: Model, refined: Model, is_default: bool) -> str | None:

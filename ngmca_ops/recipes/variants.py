@@ -63,7 +63,7 @@ VARIANTS = tuple(_TABLE)
 
 
 def variant(name: str, shape: ShapeLike) -> Prior:
-    """Return the prior that ``name`` stands for, for signals of ``shape``: a length, or ``(h, w)``."""
+    """Return the prior that ``name`` stands for, for signals of ``shape``: a length, or a tuple such as ``(h, w)``."""
     return _look_up(name).prior(_Parts(as_shape(shape), "noise"))
 
 
@@ -72,7 +72,7 @@ def named_recipe(name: str, shape: tuple[int, ...], paper: bool) -> Recipe:
     if not paper:
         return quick_recipe(variant(name, shape), entry.sigmas)
     prior = entry.prior(_Parts(shape, "mad"))
-    return Recipe(prior, linear_schedule(300, entry.sigmas), (), entry.paper_solver, _FISTA, RandomStart(), "residual")
+    return Recipe(prior, linear_schedule(300, entry.sigmas), (), entry.paper_solver, _FISTA, RandomStart())
 
 
 def _look_up(name: str) -> _Variant:

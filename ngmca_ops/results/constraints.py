@@ -25,12 +25,15 @@ class Constraints:
         Whether each component has a single peak.
     others
         The formulas of the constraints that are of none of these kinds.
+    total
+        The sum that ``closure`` fixes, or None if only the factor shows it.
     """
 
     known: np.ndarray | None = None
     closure: str | None = None
     unimodal: bool = False
     others: tuple[str, ...] = ()
+    total: float | None = None
 
     @classmethod
     def of(cls, prior: Prior, factor: np.ndarray, symbol: str) -> Constraints:
@@ -44,7 +47,7 @@ class Constraints:
             if transform is None and acts_as(leaf, Known):
                 found["known"] = leaf.project(found.get("known", np.full(factor.shape, np.nan)))
             elif transform is None and (acts_as(leaf, Simplex) or acts_as(leaf, SumToOne)):
-                found["closure"] = vars(leaf)["over"]
+                found["closure"], found["total"] = vars(leaf)["over"], vars(leaf).get("total", 1.0)
             elif transform is None and acts_as(leaf, Unimodal):
                 found["unimodal"] = True
             else:
@@ -54,13 +57,16 @@ class Constraints:
     def __bool__(self) -> bool:
         return self.known is not None or self.closure is not None or self.unimodal or bool(self.others)
 
+    def total_of(self, factor: np.ndarray) -> float:
+        """Return the sum that the closure fixes."""
+        return self.total or float(factor.sum() / (factor[0].size if self.closure == "components" else len(factor)))
+
     def prior_for(self, factor: np.ndarray) -> Prior | None:
         """Return the prior that asks the same, with the sign and the sums of ``factor``, of shape ``(r, *signal)``."""
         signed, terms = factor.min() < 0, list[Prior]()
         if self.closure is not None:
             over: Any = self.closure
-            total = float(factor.sum() / (factor[0].size if over == "components" else len(factor)))
-            terms.append(SumToOne(over) if signed else Simplex(total, over))
+            terms.append(SumToOne(over) if signed else Simplex(self.total_of(factor), over))
         elif not signed:
             terms.append(NonNegative())
         terms += [Unimodal()] * self.unimodal + ([] if self.known is None else [Known(self.known)])

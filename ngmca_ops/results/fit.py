@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.dense import mix
-from ..driver import History
+from ..data.containers import DataLike
+from ..data.coordinates import Dimension, Dimensions, annotated
+from ..data.sparse_part import SparsePart
+from ..driver import Block, History
+from ..losses import Loss
+from ..operators import Operator
 from ..support.text import respelled
 from . import stored
 from .cautions import cautions
 from .constraints import Constraints
-
-if TYPE_CHECKING:
-    from ..checks.observations import DataLike
+from .unsaved import Unsaved, portable
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,8 @@ class Fit:
         The mixing matrix, shape ``(m, r)``. Its columns have unit norm, unless a constraint fixes their scale or
         :func:`invert` was given them.
     S
-        The sources, shape ``(r, n)`` or ``(r, h, w)``. After ``store=``, this is the array in that store.
+        The sources, shape ``(r, *signal)``, such as ``(r, n)`` or ``(r, h, w)``. After ``store=``, this is the
+        array in that store.
     noise
         The standard deviation of the noise in each measurement, shape ``(m,)``.
     history
@@ -50,6 +55,19 @@ class Fit:
         The position of each sample of a spectrum, and what it measures, if known.
     labels
         The name of each measurement, if known.
+    constraints
+        Those of ``"S"`` and of ``"A"``, for the factors that had any beyond their sign.
+    loss
+        The loss, or None for least squares.
+    assumption
+        The name in :data:`ASSUMPTIONS` that was given or chosen, or None.
+    spikes
+        What the fit took out of Y as cosmic rays, with ``places`` such that ``Y[*places]`` are those entries, and
+        ``values``. It is None if the fit left Y as it was without looking.
+    removed
+        The names of the ``extras`` that are parts of Y, so that A S was fitted to what they leave.
+    explained_variance
+        The share of the sum of squares of Y, less what was removed, that the fit accounts for.
     """
 
     A: np.ndarray
@@ -63,8 +81,39 @@ class Fit:
     axis: np.ndarray | None = None
     axis_name: str | None = None
     labels: tuple[str, ...] | None = None
-    # Those of "S" and of "A", for the factors that had any beyond their sign.
     constraints: dict[str, Constraints] = field(default_factory=dict)
+    _: KW_ONLY
+    loss: Loss | Unsaved | None = None
+    assumption: str | None = None
+    spikes: SparsePart | None = None
+    removed: tuple[str, ...] | None = None
+    explained_variance: float | None = None
+    # Whether the caller stated the assumption.
+    assumption_given: bool = False
+    # "default", the name of a variant or of a baseline, or None for a prior of the caller's own.
+    method: str | None = None
+    # Whether A was refined by the alternation, kept from the start, or given to `invert`.
+    mixing: Literal["refined", "kept", "given"] = "refined"
+    # The blocks that made the removed parts, and the multiple of the noise at which their thresholds ended.
+    blocks: tuple[Block | Unsaved, ...] = ()
+    sigmas: float = 1.0
+    # The caller's frame, in which the start looked for structure.
+    frame: Operator | Unsaved | None = None
+    # The formulas of the constraints that a file of format 1 could not hold.
+    unsaved_constraints: tuple[str, ...] = ()
+    # What Y's container said of its axes. `labels` and `axis` come first, since a caller may replace them.
+    dimensions: Dimensions | None = None
+
+    def __post_init__(self) -> None:
+        if self.removed is None:  # a fit that was built by hand, or saved before this was recorded
+            shape = (len(self.A), *self.S.shape[1:])
+            parts = [name for name, extra in self.extras.items() if np.shape(extra) == shape]
+            object.__setattr__(self, "removed", tuple(x for x in parts if x != "spikes" or self.spikes is None))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A fit can always be pickled, even if it was made with a class or a function that cannot."""
+        held = {"loss": portable(self.loss), "frame": portable(self.frame), "blocks": tuple(map(portable, self.blocks))}
+        return vars(self) | held
 
     @property
     def rank(self) -> int:
@@ -80,6 +129,16 @@ class Fit:
         """Return ``A S``, in the shape of Y."""
         return mix(self.A, self._loaded("the reconstruction").S)
 
+    @property
+    def _dimensions(self) -> Dimensions:
+        """Those of the data that were fitted."""
+        is_current = self.dimensions is not None and len(self.dimensions) == self.S.ndim
+        return annotated(self.dimensions if is_current else (Dimension(),) * self.S.ndim, self.labels, self.axis)  # type: ignore[arg-type]
+
+    @property
+    def _removed_parts(self) -> list[np.ndarray]:
+        return [self.extras[name] for name in self.removed or () if name in self.extras]
+
     def _loaded(self, purpose: str) -> Fit:
         """Return this fit with S read from its store, if it has one, or refuse ``purpose`` for lack of memory."""
         return replace(self, S=stored.loaded(self.S, purpose)) if stored.is_stored(self.S) else self
@@ -89,7 +148,7 @@ class Fit:
         if not stored.is_stored(self.S):
             return self
         S, step = stored.pooled(self.S)
-        if S.ndim == 3 or step == 1:
+        if S.ndim > 2 or step == 1:
             return replace(self, S=S)
         if self.axis is None:
             return replace(self, S=S, axis=np.arange(0.0, self.S.shape[1], step), axis_name="sample")
@@ -125,24 +184,31 @@ class Fit:
         keep: Literal["S", "A"] | None = None,
         weights: ArrayLike | None = None,
         missing: ArrayLike = False,
+        loss: Loss | None = None,
+        blocks: Sequence[Block] | None = None,
     ) -> np.ndarray:
-        r"""Return the amounts of the fitted spectra in new data, by least squares.
+        r"""Return the amounts of the fitted spectra in new data, which are treated as the fit treated its own.
 
-        .. math:: \arg\min_{a \ge 0} \|y - a S\|^2 \quad \text{for each spectrum } y
+        .. math:: \arg\min_{a \ge 0} \sum w \odot \ell(a S, y) \quad \text{for each spectrum } y
 
-        The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. The amounts keep
-        the fit's non-negativity and closure. Its other priors tie the measurements together, and are not applied.
+        The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. The fit's loss
+        is used, spikes are taken out if the fit looked for them, and its further blocks take their part, such as a
+        baseline. The amounts keep its non-negativity and closure. Its other priors on the amounts tie the measurements
+        together, and are not applied.
 
         Parameters
         ----------
         Y
             One spectrum, a table with one spectrum a row, or a cube of shape ``(bands, h, w)`` of any ``h`` and ``w``.
-            Its spectra must be as long as the fitted ones, and on the same axis if both have one.
+            Its spectra must be as long as the fitted ones, and have the same coordinates if both have some.
+            They may come in another order.
         keep
             The factor that stays as it was fitted, if that is not the spectra: ``"S"`` for new mixtures of fitted
             images, and ``"A"`` for further samples of the measurements of a table.
         weights, missing
             As in :func:`separate`.
+        loss, blocks
+            These replace the fit's own. A saved fit needs them if it was made with classes of yours.
 
         Returns
         -------
@@ -152,7 +218,7 @@ class Fit:
         """
         from ..api.transformation import transform
 
-        return transform(self, Y, keep, weights, missing)
+        return transform(self, Y, keep, weights, missing, loss, blocks)
 
     def _repr_html_(self) -> str:
         from ..report import fragment

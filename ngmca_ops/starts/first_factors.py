@@ -11,10 +11,10 @@ import numpy as np
 from .._kernels.dense import inner_products
 from .._kernels.threads import resting_blas
 from ..driver import Block, Model
-from ..driver.sides import source_term
+from ..driver.arrangement import arrange
+from ..engine.subproblem import source_term
 from ..operators import Operator
 from ..priors import Prior
-from .arrangement import arrange
 from .constrained import is_full_rank, meeting, requirements_of
 from .frames import Frame, frame_in
 from .geometry import Evened, Geometry, StartingModel, geometry_of
@@ -118,7 +118,8 @@ def place_start(
 
 def _set_factors(model: Model, A: np.ndarray, S: np.ndarray | None) -> None:
     model.values["A"] = np.array(A.T, dtype=float, order="C")
-    model.values["S"] = source_term(model).minimiser() if S is None else np.array(S, model.data.dtype, order="C")
+    S = source_term(model.target, model.values["A"]).minimiser() if S is None else S
+    model.values["S"] = np.array(S, model.data.dtype, order="C")
 
 
 def _take_proposals(model: Model, proposers: Sequence[tuple[str, Callable[[Model, str], Any]]]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.dense import inner_products, row_norms
 from ..driver.model import Model
-from ..driver.sides import source_term
+from ..engine.subproblem import source_term
 from ..losses import LeastSquares
 from ..priors import NonNegative
 from ..solvers import CoordinateDescent, Problem
@@ -33,7 +33,7 @@ class RandomStart(Start):
 
         :meta private:
         """
-        return _non_negative(source_term(model), exact=True)
+        return _non_negative(source_term(model.target, model.values["A"]), exact=True)
 
 
 def _non_negative(term: LeastSquares, exact: bool) -> np.ndarray:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .scene import Piece, Scene
+from ..data.observations import Observations
+from ..data.reading import Piece
+from ..data.scene import Scene
+from ..data.windows import Window
+from ..losses import SquaredError
 from .survey import survey
-from .windows import Window
 
 #: The spread patches hold about this many entries of Y, and between these numbers of samples.
 _ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 5 * 2**20, 2**13, 2**17
@@ -19,8 +23,8 @@ _HEIGHT = 16
 _SPREAD, _LARGEST_PATCH = 16, 2**12
 #: The samples in the patch around an extreme one.
 _SMALL_PATCH = 512
-#: Steps that fill a line and a plane evenly: the inverse powers of the golden ratio and of the plastic number.
-_EVEN_STEPS = {1: (0.6180339887,), 2: (0.7548776662, 0.5698402910)}
+#: The rank that a mosaic is chosen for while the sources have yet to be counted.
+_GENEROUS_RANK = 12
 
 
 class Mosaic(NamedTuple):
@@ -49,10 +53,10 @@ def mosaic_of(scene: Scene, rank: int) -> Mosaic:
         starts = np.clip(place - np.array(shape) // 2, 0, np.subtract(signal, shape))
         return tuple(slice(int(start), int(start) + side) for start, side in zip(starts, shape, strict=True))
 
-    chosen = _spread(found.worth, mosaic_samples(m) // math.prod(cell))
+    chosen = _spread(found.signal, mosaic_samples(m) // math.prod(cell))
     windows = [around(index * cell + np.array(cell) // 2, cell) for index in chosen]
     for place in found.extremes.places:
-        if not any(_holds(window, place) for window in windows):
+        if not any(_contains(window, place) for window in windows):
             windows.append(around(place))
     windows = sorted(windows or [around(found.seen_at.max(axis=0))])
     pieces = list(scene.read(windows))
@@ -68,21 +72,33 @@ def mosaic_of(scene: Scene, rank: int) -> Mosaic:
     return Mosaic(Piece(Y, weights), windows, found.energy)
 
 
+def representative(scene: Scene) -> Observations:
+    """Return the data to count the sources in: all of Y, or a mosaic if it can only be read in windows."""
+    if not (scene := replace(scene, loss=SquaredError())).needs_windows:
+        return scene.whole()
+    Y, weights = mosaic_of(scene, _GENEROUS_RANK).piece
+    if weights is not None and not (seen := weights.any(axis=0)).all():
+        Y, weights = Y[:, seen], weights[:, seen]
+    return Observations.in_memory(Piece(Y, None if weights is None or (weights == 1).all() else weights), scene.loss)
+
+
 def _patch_shape(signal: list[int], samples: int) -> tuple[int, ...]:
-    if len(signal) == 1:
-        return (min(samples, signal[0]),)
-    height = min(max(_HEIGHT, _SMALL_PATCH // signal[1]), signal[0])
-    return height, min(samples // height, signal[1])
+    *others, length = signal
+    height = max(_HEIGHT // max(len(others), 1), int((_SMALL_PATCH // length) ** (1 / max(len(others), 1))))
+    heights = [min(height, side) for side in others]
+    return *heights, min(max(samples // math.prod(heights), 1), length)
 
 
-def _spread(worth: np.ndarray, count: int) -> np.ndarray:
-    """Return the indices of ``count`` cells, drawn evenly over the grid with odds in proportion to their worth."""
-    cells = np.argwhere(worth > 0)
-    lots = (0.5 + cells @ _EVEN_STEPS[worth.ndim]) % 1
-    return cells[np.argsort(-np.log1p(-lots) / worth[worth > 0])[:count]]
+def _spread(signal: np.ndarray, count: int) -> np.ndarray:
+    """Return the indices of ``count`` cells, drawn evenly over the grid with odds in proportion to their signal."""
+    cells = np.argwhere(signal > 0)
+    # The inverse powers of the root of x^(d + 1) = x + 1 fill d dimensions evenly. For a line it is the golden ratio.
+    root = np.roots([1, *[0] * (signal.ndim - 1), -1, -1]).real.max()
+    lots = (0.5 + cells @ root ** -np.arange(1.0, signal.ndim + 1)) % 1
+    return cells[np.argsort(-np.log1p(-lots) / signal[signal > 0])[:count]]
 
 
-def _holds(window: Window, place: np.ndarray) -> bool:
+def _contains(window: Window, place: np.ndarray) -> bool:
     return all(part.start <= at < part.stop for part, at in zip(window, place, strict=True))
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..operators import Convolution, Operator, OrthonormalWavelet, Starlet, UndecimatedWavelet
+from ..operators import Convolution, FiniteDifference, Operator, OrthonormalWavelet, Starlet, UndecimatedWavelet
 from ..operators.algebra import Adjoint
 from ..priors import L0, L1, Box, Firm, GroupL1, NonNegative, Prior, Reweighted, Simplex, SumToOne, Synthesis
 from ..priors.calculus.analysis import Analysis
@@ -20,12 +20,15 @@ from ..priors.nonnegative import NonNegativePart
 _LEAST_UNIT = 16
 #: An atom ends where it falls below this share of its peak.
 _FAINT = 1e-3
+#: The reach of a transform is measured on no more samples than this.
+_PROBED_SAMPLES = 2**18
 
 _REMAKE: dict[type, Callable[[Any, tuple[int, ...]], Operator]] = {
-    UndecimatedWavelet: lambda W, shape: UndecimatedWavelet(shape, W.wavelet, W.levels, W.boundary),
-    OrthonormalWavelet: lambda R, shape: OrthonormalWavelet(shape, R.wavelet, R.levels, R.boundary),
-    Starlet: lambda W, shape: Starlet(shape, W.levels, W.boundary),
-    Convolution: lambda K, shape: Convolution(shape, K.kernel, K.boundary),
+    UndecimatedWavelet: lambda W, shape: UndecimatedWavelet(shape, W.wavelet, W.levels, W.boundary, W.axes),
+    OrthonormalWavelet: lambda R, shape: OrthonormalWavelet(shape, R.wavelet, R.levels, R.boundary, R.axes),
+    Starlet: lambda W, shape: Starlet(shape, W.levels, W.boundary, W.axes),
+    Convolution: lambda K, shape: Convolution(shape, K.kernel, K.boundary, K.axes),
+    FiniteDifference: lambda G, shape: FiniteDifference(shape, G.axes, G.boundary),
 }
 _LOCAL = (NonNegative, Box, L1, L0, Firm, GroupL1, Simplex, SumToOne, NonNegativePart, Scaled, Reweighted)
 
@@ -56,13 +59,13 @@ def is_remade(operator: Operator) -> bool:
     return type(operator) in _REMAKE and not vars(operator).keys() & set(operator._defined_by)
 
 
-def resized(prior: Prior, shape: tuple[int, ...]) -> Prior:
-    """Return a local prior for signals of ``shape``."""
+def resized(prior: Prior, shape: tuple[int, ...], originals: Mapping[Operator, Operator] | None = None) -> Prior:
+    """Return a local prior for signals of ``shape``. A transform that is in ``originals`` is made from its original."""
     if isinstance(prior, Sum):
-        return prior._replace(terms=tuple(resized(term, shape) for term in prior.terms))
+        return prior._replace(terms=tuple(resized(term, shape, originals) for term in prior.terms))
     if isinstance(prior, Analysis | Synthesis):
-        return prior._replace(transform=remade(prior.transform, shape))
-    return prior._replace(prior=resized(vars(prior)["prior"], shape)) if "prior" in vars(prior) else prior
+        return prior._replace(transform=remade((originals or {}).get(prior.transform, prior.transform), shape))
+    return prior._replace(prior=resized(vars(prior)["prior"], shape, originals)) if "prior" in vars(prior) else prior
 
 
 @lru_cache(maxsize=32)
@@ -81,8 +84,15 @@ def margin_for(prior: Prior) -> int:
     return -(-max(map(_reach, transforms), default=0) * 3 // (2 * unit)) * unit
 
 
+def is_periodic(prior: Prior) -> bool:
+    """Whether the transforms of ``prior`` join the two ends of a signal."""
+    transforms = [W.operator if isinstance(W, Adjoint) else W for _, W in prior._leaves() if W is not None]
+    return all(getattr(W, "boundary", None) == "periodic" for W in transforms)
+
+
 def _reach(W: Operator) -> int:
     """Return the distance over which one coefficient ties samples together."""
+    W = remade(W, tuple(min(side, int(_PROBED_SAMPLES ** (1 / len(W.dims)))) for side in W.dims))
     impulse, centre = np.zeros(W.dims), np.array(W.dims) // 2
     impulse[*centre] = 1
     sizes = np.abs(W.apply(impulse))

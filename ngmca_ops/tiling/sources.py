@@ -1,114 +1,169 @@
-"""Solving for S in one tile, with the A and the noise that were found on the mosaic."""
+"""Solving for S tile by tile, with the A and the noise that were found on the mosaic."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._kernels.dense import inner_products, mix, scale_rows
-from ..checks.footprint import require_room
 from ..data.base import Data
-from ..driver import Model, Phase
-from ..driver.factor import Factor
-from ..driver.loop import run
-from ..driver.sides import SourceSide
-from ..driver.weights import WeightedMisfit
-from ..losses import LeastSquares
+from ..data.reading import Piece
+from ..data.scene import Scene
+from ..data.windows import Tile, project, square_core, tiles
+from ..engine.entries import Entries
+from ..engine.target import Target
+from ..losses import LeastSquares, SquaredError
 from ..noise.levels import Noise
-from ..operators import Operator
 from ..priors import Prior
-from ..solvers import Solver
-from .resizing import remade, resized
-from .scene import Piece, project
-from .windows import Tile
+from ..support.progress import progress_bar
+from .mosaic import Mosaic
+from .resizing import is_periodic, margin_for, resized
+from .store import StoreLike, reopened, writing
+
+#: A margin is wide enough if doubling it moves S by less than this share of the noise in S.
+_SEAMLESS = 0.05
 
 
 class Solved(NamedTuple):
-    """S in the core of a tile, the part of the sum of squares of Y that it explains there, and any coefficients."""
+    """S in a tile, or in all of them, and why the solver stopped.
 
-    S: np.ndarray
-    explained: float
-    coefficients: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class TileSolver:
-    """All that the tiles share, so that they solve one and the same problem.
-
-    Attributes
-    ----------
-    precision, noise
-        How much each measurement counts, and its noise in an entry whose weight is its entry of ``full_weights``.
+    ``explained`` is the part of the sum of squares of Y that it accounts for, and ``disregarded`` the part that lies
+    in outliers.
     """
 
-    A: np.ndarray
-    precision: np.ndarray
-    noise: Noise
-    full_weights: np.ndarray
-    prior: Prior
-    solver: Solver[Any] | None
-    schedule: Sequence[Phase]
-    dtype: np.dtype
+    S: Any
+    coefficients: np.ndarray | None
+    reason: str
+    explained: float = 0.0
+    disregarded: float = 0.0
+
+    def facts(self, energy: float) -> dict[str, Any]:
+        """Return the fields of a fit to a Y whose sum of squares is ``energy``."""
+        share = min(self.explained / (energy - self.disregarded), 1.0) if energy > self.disregarded else 1.0
+        return {"S": self.S, "coefficients": self.coefficients, "explained_variance": share}
+
+
+#: Finds S in one tile, from its target, A, its prior and a first S.
+Method = Callable[[Target, np.ndarray, Prior, np.ndarray], Solved]
+
+
+class TileSolver:
+    """All that the tiles share, so that they solve one and the same problem. It is small enough to send to a worker.
+
+    ``target`` is that of the mosaic, whose entries had these ``weights``.
+    """
+
+    def __init__(self, target: Target, weights: np.ndarray | None, A: np.ndarray, prior: Prior, method: Method) -> None:
+        self.A, self.prior, self.method = A, prior, method
+        self.precision, self.dtype, entries = target.precision, target.data.dtype, target.entries
+        self.loss = SquaredError() if entries is None else entries.loss
+        self.full_weights = (
+            np.ones(len(A)) if weights is None else weights.reshape(len(A), -1).max(axis=1).astype(float)
+        )
+        # The noise of an entry of full weight.
+        self.noise = Noise(
+            target.noise.sigma * (1 if entries is None else np.sqrt(entries.typical)), target.noise.samples
+        )
+        self._noises: dict[tuple[int, ...], Noise] = {}
 
     def __call__(self, piece: Piece, tile: Tile) -> Solved:
-        piece, core = piece._replace(Y=piece.Y.astype(self.dtype, copy=False)), (slice(None), *tile.inner)
-        Y, relative = piece.Y, self._relative_weights(piece)
+        Y, core = piece.Y.astype(self.dtype, copy=False), (slice(None), *tile.inner)
+        relative, prior = self._relative_weights(piece), resized(self.prior, Y.shape[1:])
         if relative is not None and not relative.any():
-            return Solved(np.zeros((self.A.shape[1], *Y[core].shape[1:]), Y.dtype), 0.0)
-        weighted = self.A.T * self.precision
-        data = _Spanned(self.A, project(np.linalg.pinv(weighted @ self.A, hermitian=True) @ weighted, Y))
+            nothing = prior.project(np.zeros((self.A.shape[1], *Y.shape[1:]), Y.dtype))
+            return Solved(nothing[core], None, "converged")
 
-        # The model has no subspace, which only the starts need.
-        model = Model(data, None, self.precision, self.A.shape[1], self.noise, np.random.default_rng(0))  # type: ignore[arg-type]
-        model.free_scale[:], first = False, data.coordinates
+        weighted = self.A.T * self.precision
+        data = _Spanned(self.A, first := project(np.linalg.pinv(weighted @ self.A, hermitian=True) @ weighted, Y))
+        if Y.shape not in self._noises:
+            self._noises[Y.shape] = self.noise.on_shape(Y.shape[1:])
+        target = Target(data, self.precision, self._noises[Y.shape])
         if relative is not None:
-            model.entrywise = WeightedMisfit(np.ascontiguousarray(Y), relative, np.ones(len(Y)))
-            first = LeastSquares.of(model.entrywise.Y, self.A, scale_rows(relative, self.precision)).minimiser()
-        prior = resized(self.prior, Y.shape[1:])
-        model.values.update(A=np.ascontiguousarray(self.A.T), S=prior.project(first))
-        if run(model, [Factor(SourceSide, prior, self.solver)], self.schedule, progress=False)[1] == "interrupted":
+            self.loss.check_data(Y)
+            target = replace(target, entries=Entries(np.ascontiguousarray(Y), relative, np.ones(len(Y)), self.loss))
+            first = LeastSquares.of(Y, self.A, scale_rows(relative, self.precision)).minimiser()
+        solved = self.method(target, self.A, prior, first)
+        if solved.reason == "interrupted":
             raise KeyboardInterrupt
 
-        S = np.ascontiguousarray(model.S[core])
-        if relative is not None:
-            fitted = mix(self.A, S) * (relative[core] > 0)
-            explained = np.sum(fitted * (2 * Y[core] - fitted), dtype=float)
+        S, disregarded = np.ascontiguousarray(solved.S[core]), 0.0
+        if target.entries is not None:
+            fitted, counts = mix(self.A, solved.S), target.entries.relative > 0
+            if not self.loss.is_least_squares:
+                counts &= ~target.entries.outliers(fitted, target.noise.sigma)
+            explained = np.sum((counts * fitted * (2 * Y - fitted))[core], dtype=float)
+            disregarded = float(np.sum((~counts * Y**2)[core], dtype=float))
         else:
             gram = self.A.T @ self.A
             correlation = project(self.A.T, Y[core]) if np.ptp(self.precision) else mix(gram, data.coordinates[core])
             explained = 2 * inner_products(S, correlation).trace() - np.vdot(gram, inner_products(S, S))
-        return Solved(S, float(explained), model.coefficients.get("S") if tile.core == tile.window else None)
-
-    def require_room(self, shape: tuple[int, ...], weighted: bool) -> None:
-        """Refuse to solve for the sources of Y of ``shape`` in one piece, if that would pass the memory limit."""
-        rank = self.A.shape[1]
-        nothing = _Spanned(self.A, np.broadcast_to(np.zeros((), self.dtype), (rank, *shape[1:])))
-        require_room(nothing, rank, resized(self.prior, shape[1:]), blocks=int(weighted))
+        coefficients = solved.coefficients if tile.core == tile.window else None
+        return Solved(S, coefficients, solved.reason, float(explained), disregarded)
 
     def _relative_weights(self, piece: Piece) -> np.ndarray | None:
-        """Return the weights over the full ones, or None if that is 1 in every measurement that is ever seen."""
+        """Return the weights over the full ones, or None for plain least squares on the measurements that are seen."""
         weights = np.ones((len(piece.Y), *(1,) * (piece.Y.ndim - 1))) if piece.weights is None else piece.weights
         seen = self.full_weights > 0
-        relative = scale_rows(weights.astype(piece.Y.dtype), seen / np.where(seen, self.full_weights, 1))
-        if np.allclose(relative[seen], 1, rtol=1e-6):
+        relative = scale_rows(weights.astype(self.dtype), seen / np.where(seen, self.full_weights, 1))
+        if self.loss.is_least_squares and np.allclose(relative[seen], 1, rtol=1e-6):
             return None
         return np.ascontiguousarray(np.broadcast_to(relative, piece.Y.shape))
 
 
-class CarriedNoise(Noise):
-    """The noise of the mosaic times ``factors``, for the transforms of a tile of any shape."""
+def solve_in_tiles(
+    scene: Scene,
+    mosaic: Mosaic,
+    solver: TileSolver,
+    tiling: Literal["none", "by reach", "by trial"] | str,
+    store: StoreLike | None,
+    progress: bool | None,
+) -> tuple[Solved, int]:
+    """Return all of S, and the number of tiles. Margins follow the reach of the prior's transforms, or a trial."""
+    signal, margin = scene.shape[1:], 0 if tiling == "none" else margin_for(solver.prior)
+    if margin and tiling == "by trial":
+        margin = _tried_margin(scene, mosaic, solver, margin)
+    core = signal if tiling == "none" else square_core(scene.shape, margin or 16)
+    parts, sums, reasons = tiles(signal, core, margin, is_periodic(solver.prior)), np.zeros(2), set()
+    shape = (solver.A.shape[1], *signal)
+    with writing(store, shape, scene.dtype, core) as S, progress_bar(len(parts), progress, "solving tiles") as bar:
+        for tile, solved in zip(parts, scene.map(solver, parts), strict=True):
+            S[:, *tile.core], sums = solved.S, sums + solved[3:]
+            reasons.add(solved.reason)
+            bar.update()
+    coefficients, reason = solved.coefficients if len(parts) == 1 else None, max(reasons, key="converged".__ne__)
+    return Solved(reopened(store, S), coefficients, reason, *sums), len(parts)
 
-    def __init__(self, noise: Noise, factors: np.ndarray, shape: tuple[int, ...]) -> None:
-        super().__init__(noise.sigma * factors)
-        self._of_mosaic, self._factors, self._shape = noise, factors, shape
 
-    def levels(self, transform: Operator | None = None) -> np.ndarray:
-        on_mosaic = None if transform is None else remade(transform, self._shape)
-        return self._factors[:, None] * self._of_mosaic.levels(on_mosaic)
+def _tried_margin(scene: Scene, mosaic: Mosaic, solver: TileSolver, margin: int) -> int:
+    """Double the margin while that changes the result. Total variation ties samples far beyond its stencil."""
+    signal, window = scene.shape[1:], mosaic.windows[len(mosaic.windows) // 2]
+    # A small core where there is signal, on the grid of any decimated transform.
+    core = tuple(
+        slice(at := x.start // margin * margin, min(at + margin, side)) for x, side in zip(window, signal, strict=True)
+    )
+
+    def solved(margin: int) -> np.ndarray:
+        around = [
+            slice(max(x.start - margin, 0), min(x.stop + margin, side)) for x, side in zip(core, signal, strict=True)
+        ]
+        return next(scene.map(solver, [Tile(core, tuple(around))])).S
+
+    weighted = solver.A.T * solver.precision
+    noise = math.sqrt(np.mean((np.linalg.pinv(weighted @ solver.A) @ weighted) ** 2 @ solver.noise.sigma**2))
+    narrow, before = solved(margin), math.inf
+    while 6 * margin < max(signal):
+        wide = solved(2 * margin)
+        change = math.sqrt(np.mean((wide - narrow) ** 2, dtype=float))
+        # A change that a wider margin does not lessen comes from the solver's tolerance.
+        if change < _SEAMLESS * noise or change > before:
+            break
+        margin, narrow, before = 2 * margin, wide, change
+    return margin
 
 
 class _Spanned(Data):

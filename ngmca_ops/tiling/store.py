@@ -13,10 +13,11 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from ..data.windows import square_core
 from ..results.fit import Fit
 from ..support.atomic import check_writable
 from ..support.extras import missing_extra
-from .windows import square_core
+from ..support.memory import require_memory
 
 
 class WritableArray(Protocol):
@@ -52,6 +53,10 @@ def check_store(store: Any, Y: Any, rank: Any) -> None:
         raise ValueError("the store is read-only")
     if store is Y or (isinstance(store, np.ndarray) and isinstance(Y, np.ndarray) and np.may_share_memory(store, Y)):
         raise ValueError("the store is Y itself, which would be lost")
+
+
+def require_room_for_sources(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    require_memory(int(np.prod(shape)) * dtype.itemsize, f"S of shape {shape}, which store= would keep on disk,")
 
 
 @contextmanager

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.low_rank import filled_by, low_rank_fit
-from ..noise.estimate import SPARE_DIRECTIONS
+from ..data.reading import Piece, require_finite
+from ..data.scene import Scene
+from ..data.windows import Tile, project, stored_core, tiles
+from ..noise.estimate import CLEARLY_UNEQUAL, SPARE_DIRECTIONS
 from ..noise.sketch import leading_directions
-from .scene import Piece, Scene, project, require_finite
-from .windows import Tile, stored_core, tiles
 
 #: The samples from which a tile learns what is usual in it.
 _USUAL_SAMPLES = 512
@@ -21,7 +22,6 @@ _RUN = 512
 _MOST_CANDIDATES = 1024
 #: BLAS multiplies by this many directions as quickly as by fewer.
 _ROWS_AT_ONCE = 8
-_CLEARLY_UNEQUAL = 2.0
 #: An entry with less than this share of the mean weight of its measurement is not believed.
 _NEGLIGIBLE_WEIGHT = 1e-3
 
@@ -68,7 +68,7 @@ class Survey(NamedTuple):
 
     Attributes
     ----------
-    worth
+    signal
         How much signal each cell of a grid holds.
     extremes
         The samples that lie farthest out, among which is any rare material.
@@ -80,7 +80,7 @@ class Survey(NamedTuple):
         The sum of squares.
     """
 
-    worth: np.ndarray
+    signal: np.ndarray
     extremes: Extremes
     seen_at: np.ndarray
     gains: np.ndarray
@@ -89,16 +89,16 @@ class Survey(NamedTuple):
 
 def survey(scene: Scene, rank: int, cell: tuple[int, ...]) -> Survey:
     """Read all of Y, and so check its values too. ``cell`` is the shape of the cells of the grid."""
-    (m, *signal), count = scene.shape, rank + SPARE_DIRECTIONS
-    parts = tiles(tuple(signal), stored_core(scene.shape, cell, scene.chunks))
-    worth = np.zeros([-(-side // step) for side, step in zip(signal, cell, strict=True)])
+    (m, *sides), count = scene.shape, rank + SPARE_DIRECTIONS
+    parts = tiles(tuple(sides), stored_core(scene.shape, cell, scene.chunks))
+    signal = np.zeros([-(-side // step) for side, step in zip(sides, cell, strict=True)])
     pool, seen_at = Extremes(np.zeros((0, len(cell)), int), np.zeros((m, 0))), np.full((m, len(cell)), -1)
     gains, energy = np.zeros(m), 0.0
     for tile, found in zip(parts, scene.map(partial(_of_tile, rank, cell), parts), strict=True):
         corner = [part.start // step for part, step in zip(tile.core, cell, strict=True)]
         if len(pool.places) > max(_MOST_CANDIDATES, 16 * count):
             pool = pool.thinned(2 * count, gains)
-        worth[tuple(slice(at, at + side) for at, side in zip(corner, found.worth.shape, strict=True))] = found.worth
+        signal[tuple(slice(at, at + side) for at, side in zip(corner, found.signal.shape, strict=True))] = found.signal
         seen_at, gains, energy = (
             np.where(seen_at < 0, found.seen_at, seen_at),
             gains + found.gains,
@@ -107,7 +107,7 @@ def survey(scene: Scene, rank: int, cell: tuple[int, ...]) -> Survey:
         pool = Extremes(
             np.vstack([pool.places, found.extremes.places]), np.hstack([pool.values, found.extremes.values])
         )
-    return Survey(worth, pool.thinned(count, gains), seen_at, gains, energy)
+    return Survey(signal, pool.thinned(count, gains), seen_at, gains, energy)
 
 
 def _of_tile(rank: int, cell: tuple[int, ...], piece: Piece, tile: Tile) -> Survey:
@@ -116,7 +116,7 @@ def _of_tile(rank: int, cell: tuple[int, ...], piece: Piece, tile: Tile) -> Surv
         energies = np.einsum("i...,i...->...", Y, Y).ravel()
     typical = energies.max()
     if not 1e-20 < typical < 1e24:  # not finite, or with squares that float32 cannot hold
-        require_finite(piece, tile)
+        require_finite(Y, tile.corner)
         Y = Y.astype(float)
         energies = np.einsum("i...,i...->...", Y, Y).ravel()
     energy, seen_at, live = float(energies.sum(dtype=float)), np.tile(corner, (len(Y), 1)), np.flatnonzero(energies)
@@ -161,7 +161,7 @@ def _usual_model(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     # A very noisy measurement claims a direction, so its error of prediction counts, and not its residual.
     shares = np.maximum(1 - np.sum(directions**2, axis=1), 1e-6)
     levels = np.sqrt(errors) / shares
-    if len(sample) > 2 * count and levels.max() > _CLEARLY_UNEQUAL * np.median(levels):
+    if len(sample) > 2 * count and levels.max() > CLEARLY_UNEQUAL * np.median(levels):
         gains = np.minimum(np.median(levels) / levels, 1)
         strengths, directions, errors = fit(sample * gains[:, None])
     return gains, strengths, directions, float(np.median(errors)) or np.finfo(float).tiny

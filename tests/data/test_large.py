@@ -147,7 +147,6 @@ def test_on_a_cluster():
 @pytest.mark.parametrize(
     "options",
     [
-        {"loss": ng.Huber()},
         {"noise": "residual"},
         {"prior": "direct", "paper": True},
         {"blocks": [ng.AdditiveBlock("outliers", ng.L1())]},

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import ngmca_ops as ng
 from ngmca_ops.experiments._fingerprint import fingerprint
-from ngmca_ops.experiments._identity import identity
+from ngmca_ops.results.identity import identity
 
 NOTEBOOK = '''
 import functools, threading

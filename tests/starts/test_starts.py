@@ -5,7 +5,7 @@ import pytest
 
 import ngmca_ops as ng
 from ngmca_ops import datasets
-from ngmca_ops.data.base import ArrayData
+from ngmca_ops.data.observing import observe
 from ngmca_ops.metrics import sdr
 from ngmca_ops.recipes.preparation import prepare
 from ngmca_ops.starts import faces
@@ -14,8 +14,7 @@ from ngmca_ops.starts.geometry import StartingModel, geometry_of
 
 
 def model_of(Y, rank):
-    data, rng = ArrayData(np.ascontiguousarray(Y)), np.random.default_rng(0)
-    return StartingModel(prepare(data, None, rank, None, [], rng, None)[0])
+    return StartingModel(prepare(observe(Y).whole(), rank, np.random.default_rng(0), looks_for_faults=False).model)
 
 
 def on_faces(seed=0, snr_db=60):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from ngmca_ops import datasets
+from ngmca_ops.data.observing import observe
 from ngmca_ops.tiling.mosaic import mosaic_of
-from ngmca_ops.tiling.scene import Reading, Scene
 
 
 def covered(Y, rank, missing=False):
-    found, mask = mosaic_of(Scene(Y, None, None, Reading(Y.dtype, missing)), rank), np.zeros(Y.shape[1:], bool)
+    found, mask = mosaic_of(observe(Y, missing=missing), rank), np.zeros(Y.shape[1:], bool)
     for window in found.windows:
         mask[window] = True
     assert mask.mean() < 0.25

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ngmca_ops as ng
 from ngmca_ops import datasets
 from ngmca_ops.cli import main
+from ngmca_ops.driver.loop import Outcome
 from ngmca_ops.metrics import sdr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -32,7 +33,7 @@ def whole(Y, *arguments, **options):
 def in_one_tile(Y, *arguments, **options):
     """Solve for S in one piece, on the same mosaic."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ngmca_ops.tiling.parts.square_core", lambda shape, unit: shape[1:])
+        patch.setattr("ngmca_ops.tiling.sources.square_core", lambda shape, unit: shape[1:])
         return ng.separate(Y, 3, *arguments, **options)
 
 
@@ -186,7 +187,7 @@ def test_small_data_and_zeros_go_to_a_store_too(tmp_path):
         ({"store": np.zeros((2, 112, 150))}, "has shape"),
         ({"store": np.zeros((3, 112, 150), int)}, "floats"),
         ({"store": Y[:3]}, "Y itself"),
-        ({"loss": ng.Huber()}, "with loss="),
+        ({"loss": ng.Huber(np.ones(150))}, "differ between samples"),
         ({"prior": ng.NonNegative() + ng.NormBall()}, "neighbouring samples"),
         ({"prior": ng.L1(np.ones((112, 150)))}, "neighbouring samples"),
         ({"mixing_prior": ng.L1(1.0)}, "penalty on A"),
@@ -203,7 +204,7 @@ def test_a_store_is_whole_or_absent(tmp_path, monkeypatch):
     with pytest.raises(FileExistsError):
         ng.separate(Y, 3, store=path)
     assert path.read_text() == "precious"
-    monkeypatch.setattr("ngmca_ops.tiling.sources.run", lambda *arguments, **options: (None, "interrupted"))
+    monkeypatch.setattr("ngmca_ops.tiling.parts.run", lambda model, *_, **__: Outcome(model, (), None, "interrupted"))
     with pytest.raises(KeyboardInterrupt):
         ng.separate(Y, 3, store=tmp_path / "other.zarr")
     assert list(tmp_path.iterdir()) == [path]

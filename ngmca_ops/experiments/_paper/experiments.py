@@ -36,7 +36,7 @@ _PUBLISHED = {
 
 
 @dataclass(frozen=True)
-class Request:
+class Setup:
     """What the command line asked for."""
 
     out: Path
@@ -69,7 +69,7 @@ class Request:
 Outcome = tuple[pd.DataFrame, Figure]
 
 
-def nmr_sweep(varied: str, values: Sequence[float], label: str, name: str, request: Request) -> Outcome:
+def nmr_sweep(varied: str, values: Sequence[float], label: str, name: str, request: Setup) -> Outcome:
     """SDR against one setting, with the others at the paper's values."""
     compared = methods.variants(VARIANTS, request.exact) | {
         "sparse HALS": methods.hals_with_true_sparsity,
@@ -84,7 +84,7 @@ def nmr_sweep(varied: str, values: Sequence[float], label: str, name: str, reque
     return _curves(table, varied, label, "NMR spectra")
 
 
-def images(name: str, request: Request) -> Outcome:
+def images(name: str, request: Setup) -> Outcome:
     """SDR against noise, on 16 mixtures of the pictures."""
     names = ("direct", "synthesis", "analysis", "reweighted-synthesis", "reweighted-analysis")
     compared = methods.variants(names, request.exact) | {"HALS": methods.hals_with_true_sparsity, "default": None}
@@ -93,7 +93,7 @@ def images(name: str, request: Request) -> Outcome:
     return _curves(table, "snr_db", _NOISE_LABEL, "Pictures")
 
 
-def reweighting(name: str, request: Request) -> Outcome:
+def reweighting(name: str, request: Setup) -> Outcome:
     """The four ratios with A known, on 32 mixtures of the pictures at 25 dB, beside the paper's."""
     compared, problem = methods.inversions(request.pictures.shape[1:]), partial(image_mixture, images=request.pictures)
     table = request.study(name, compared, problem, {"measurements": 32, "snr_db": 25}, _IMAGE_RUNS)
@@ -109,7 +109,7 @@ def reweighting(name: str, request: Request) -> Outcome:
     return here.join(published.add_suffix(" (paper)")).rename_axis(index="ratio", columns=None), figure
 
 
-def sparseness(name: str, request: Request) -> Outcome:
+def sparseness(name: str, request: Setup) -> Outcome:
     """Hoyer's sparseness of the spectra in three domains, against the width of their peaks."""
     widths, rank = np.arange(1, max(_WIDTHS) + 0.5, 0.5), len(request.peaks) if request.peaks else _NMR_RUNS
     sources = [spectra(request.peaks, rank, width, seed=0) for width in widths]
@@ -136,7 +136,7 @@ def _curves(table: pd.DataFrame, varied: str, label: str, subject: str) -> Outco
     return means.add_prefix(f"{varied}=").rename_axis(columns=None), figure
 
 
-EXPERIMENTS: dict[str, Callable[[str, Request], Outcome]] = {
+EXPERIMENTS: dict[str, Callable[[str, Setup], Outcome]] = {
     "noise": partial(nmr_sweep, "snr_db", (10, 15, 20, 25, 30), _NOISE_LABEL),
     "measurements": partial(nmr_sweep, "measurements", (16, 24, 32, 48, 64), "number of measurements"),
     "sources": partial(nmr_sweep, "rank", (4, 7, 10, 13, 16), "number of sources"),

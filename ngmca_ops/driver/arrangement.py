@@ -1,4 +1,4 @@
-"""Fitting a start to constraints that tell the components apart, or that fix their scale.
+"""Fitting the factors to constraints that tell the components apart, or that fix their scale.
 
 The constraints are known only through their projections, so a user's own are served like ours.
 """
@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._kernels.dense import row_norms, scale_rows
-from ..driver.model import Model
 from ..operators import Operator
 from ..operators.optional import forward
 from ..priors import NonNegative, Prior
@@ -19,6 +18,8 @@ from ..priors.base import as_rows
 from ..priors.constraint import is_close
 from ..support.overrides import acts_as
 from ..support.warnings import warn
+from .model import Model
+from .scale import Scale
 
 
 class _Constraint(NamedTuple):
@@ -33,14 +34,25 @@ class _Constraint(NamedTuple):
         return forward(self.transform, np.maximum(model.values[self.name], 0, dtype=float))
 
 
-def arrange(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
-    """Find which scales the constraints fix, then order and scale the components of the start to suit them."""
-    constraints = [
+def constraints_in(priors: dict[str, Prior]) -> list[_Constraint]:
+    """Return the constraints that ask more than a sign."""
+    return [
         _Constraint(name, leaf, transform)
         for name, prior in priors.items()
         for leaf, transform in prior._leaves()
         if leaf._constrains() and not acts_as(leaf, NonNegative)
     ]
+
+
+def free_scales(model: Model, priors: dict[str, Prior]) -> np.ndarray:
+    """Return the components whose scale no constraint in ``priors`` fixes."""
+    fixed = [_fixed_scales(c.prior, c.argument(model)) for c in constraints_in(priors)]
+    return ~np.any([np.zeros(model.rank, bool), *fixed], axis=0)
+
+
+def arrange(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
+    """Find which scales the constraints fix, then order and scale the components to suit them."""
+    constraints = constraints_in(priors)
     fixed = [_fixed_scales(c.prior, c.argument(model)) for c in constraints]
 
     if reorder and constraints:
@@ -52,12 +64,11 @@ def arrange(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
             model.values.update({name: model.values[name][components] for name in ("A", "S")})
 
     for constraint, rows in zip(constraints, fixed, strict=True):
-        model.free_scale &= ~rows
         factors = _fitting_scales(constraint.prior, constraint.argument(model), rows)
         for name in ("A", "S"):
             model.values[name] = scale_rows(model.values[name], factors if name == constraint.name else 1 / factors)
 
-    model.normalise()
+    Scale(free_scales(model, priors)).normalise(model)
     for name, prior in priors.items():
         model.values[name] = prior.project(model.values[name])
     for constraint in constraints:

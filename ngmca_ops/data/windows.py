@@ -6,6 +6,8 @@ import itertools
 import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 #: One slice for each axis of the signal.
 Window: TypeAlias = tuple[slice, ...]
 
@@ -20,6 +22,12 @@ class Tile(NamedTuple):
 
     core: Window
     window: Window
+    first_row: int = 0
+
+    @property
+    def corner(self) -> tuple[int, ...]:
+        """The place in Y of the first entry of the window."""
+        return self.first_row, *(part.start for part in self.window)
 
     @property
     def inner(self) -> Window:
@@ -27,25 +35,32 @@ class Tile(NamedTuple):
         return tuple(slice(c.start - w.start, c.stop - w.start) for c, w in zip(self.core, self.window, strict=True))
 
 
-def tiles(signal: tuple[int, ...], core: tuple[int, ...], margin: int = 0) -> list[Tile]:
-    """Return tiles whose cores, of shape ``core``, cover a signal of shape ``signal``."""
-    axes = [
-        [
-            (slice(start, min(start + step, side)), slice(max(start - margin, 0), min(start + step + margin, side)))
-            for start in range(0, side, step)
-        ]
-        for side, step in zip(signal, core, strict=True)
-    ]
+def tiles(signal: tuple[int, ...], core: tuple[int, ...], margin: int = 0, periodic: bool = False) -> list[Tile]:
+    """Return tiles whose cores, of shape ``core``, cover a signal of shape ``signal``.
+
+    If it is ``periodic``, a margin that passes one end goes on at the other. Otherwise it stops there.
+    """
+
+    def along(side: int, step: int) -> list[tuple[slice, slice]]:
+        if margin and step + 2 * margin >= side:  # a window would hold all of this axis
+            return [(slice(0, side), slice(0, side))]
+        low, high = (-margin, side + margin) if periodic else (0, side)
+        cores = [slice(start, min(start + step, side)) for start in range(0, side, step)]
+        return [(x, slice(max(x.start - margin, low), min(x.stop + margin, high))) for x in cores]
+
+    axes = [along(side, step) for side, step in zip(signal, core, strict=True)]
     return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*axes)]
 
 
 def square_core(shape: tuple[int, ...], unit: int) -> tuple[int, ...]:
     """Return a core for Y of ``shape`` that has little border. Its sides are at least four times ``unit``."""
     samples, signal = _samples(shape[0]), shape[1:]
-    if len(signal) == 1:
-        return (max(samples // unit, 4) * unit,)
-    side = max(math.isqrt(samples), samples // min(signal))
-    return (max(side // unit, 4) * unit,) * 2
+    side = 1
+    # A short axis is taken whole, which leaves more samples for the others.
+    for done, length in enumerate(sorted(signal)):
+        side = max(side, int(samples ** (1 / (len(signal) - done)) + 1e-9))
+        samples = samples // min(side, length)
+    return (max(side // unit, 4) * unit,) * len(signal)
 
 
 def stored_core(shape: tuple[int, ...], unit: tuple[int, ...], chunks: tuple[int, ...] | None) -> tuple[int, ...]:
@@ -61,3 +76,10 @@ def stored_core(shape: tuple[int, ...], unit: tuple[int, ...], chunks: tuple[int
 
 def _samples(measurements: int) -> int:
     return max(min(_TILE_SAMPLES, _TILE_ENTRIES // measurements), 1)
+
+
+def project(matrix: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """Return ``matrix @ Y``. A window of an image is multiplied line by line, which spares a copy of it."""
+    matrix, out = matrix.astype(Y.dtype), np.empty((len(matrix), *Y.shape[1:]), Y.dtype)
+    np.matmul(matrix, np.moveaxis(Y, 0, -2), out=np.moveaxis(out, 0, -2))
+    return out

@@ -10,53 +10,42 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.base import ArrayData, Data
+from ..data.containers import is_lazy
+from ..data.coordinates import Dimension, Dimensions, Rearrangement, rearrangement
+from ..data.observations import Observations
+from ..data.observing import lined_up
+from ..data.scene import Scene
 from ..driver import Block, Phase
 from ..driver.noise_tracker import NoiseTracker
 from ..driver.schedule import as_schedule
-from ..losses import Loss, as_loss
 from ..noise.rank import count_sources
 from ..operators import Operator
 from ..operators.base import OperatorLike
-from ..priors import L1, Prior
+from ..priors import L1, NonNegative, Prior
 from ..results.fit import Fit
 from ..solvers import Solver
 from ..starts.base import StartFunction
 from ..starts.first_factors import GivenStart
 from ..starts.guessed import GuessedSources
 from ..support.arrays import as_real_array, check_array
-from ..support.memory import require_memory
 from ..support.warnings import warn
 from .footprint import require_room
-from .observations import Observations, check_observations, scan
 
 #: A function of the model (a Start is one), a matrix A, a pair (A, S) or (None, S), or a fit to continue.
 StartLike: TypeAlias = StartFunction | ArrayLike | tuple[ArrayLike | None, ArrayLike] | Fit
 
 
-def check_loss(
-    loss: Loss | None, Y: object, weights: ArrayLike | None, missing: ArrayLike, whole: bool
-) -> tuple[Observations, Loss | None]:
-    """Return the checked data, with the weights of the loss among theirs, and the bare loss or None for the usual."""
-    loss = as_loss(loss)
-    if loss.weights is not None:
-        if weights is not None:
-            raise ValueError("the loss has weights of its own: give them there or as weights=, not in both places")
-        weights, loss = loss.weights, loss.weighted(None)
-    observed = check_observations(Y, weights, missing, whole or not loss.is_least_squares)
-    if loss.is_least_squares:
-        return observed, None
-    assert isinstance(observed.data, ArrayData)
-    require_memory(16 * 8 * observed.data.Y.size, f"a fit by {loss!r} to Y of shape {observed.data.shape}")
-    loss.check_data(observed.data.Y)
-    return observed, loss
+def check_size(scene: Scene) -> None:
+    """Refuse data on disk for which even the smallest fit has no room, before any operator of their shape is built."""
+    if is_lazy(scene.Y) and not scene.needs_windows:
+        require_room(scene.shape, scene.dtype, 1, NonNegative())
 
 
 def check_rank(rank: Any, observed: Observations, prior: Prior | None, blocks: Sequence[Block] = ()) -> int:
     """Return the number of sources, counted if ``rank`` is ``"auto"``, if a fit of that many has room."""
     m, n = observed.data.measurements, observed.data.samples
     rank = whole_rank(counted(rank, observed), observed.data.shape)
-    require_room(observed.data, rank, prior, len(blocks) + (observed.weights is not None))
+    require_room(observed.data.shape, observed.data.dtype, rank, prior, len(blocks) + (observed.weights is not None))
     if rank > min(m, n):
         warn(f"the problem is underdetermined: {rank} sources from {m} measurements of {n} samples")
     return rank
@@ -80,7 +69,7 @@ def counted(rank: Any, observed: Observations) -> Any:
     """Return the estimate of the rank if ``rank`` is ``"auto"``, and otherwise ``rank`` itself."""
     if not is_auto(rank):
         return rank
-    scan(observed.data)
+    observed.scan()
     return count_sources(observed.data, observed.weights)
 
 
@@ -88,11 +77,7 @@ def is_auto(rank: object) -> bool:
     return isinstance(rank, str) and rank == "auto"
 
 
-def follows_residual(noise: object) -> bool:
-    return isinstance(noise, str) and noise == "residual"
-
-
-def check_noise(noise: Any, data: Data) -> np.ndarray | None:
+def check_noise(noise: Any, scene: Scene) -> np.ndarray | None:
     """Return one noise level for each measurement, or None if they are to be estimated."""
     if noise is None:
         return None
@@ -100,19 +85,23 @@ def check_noise(noise: Any, data: Data) -> np.ndarray | None:
         raise ValueError(
             f"noise is a standard deviation, one for each measurement or, in separate, 'residual', not {noise!r}"
         )
-    levels, m = as_real_array(noise, "noise").astype(float), data.measurements
+    levels, m = np.asarray(lined_up(noise, scene.dimensions[:1], "noise"), float), scene.shape[0]
     levels = check_array(np.full(m, levels) if levels.ndim == 0 else levels, "noise", (m,))
     if not (levels > 0).all():
         raise ValueError("noise must be positive: it is a standard deviation")
     return levels
 
 
-def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> tuple[np.ndarray | None, list[Block]]:
+def check_noise_and_blocks(noise: Any, blocks: Any, scene: Scene) -> tuple[np.ndarray | None, list[Block]]:
     """Return the noise levels and the further blocks. ``noise="residual"`` is one more block."""
-    blocks = list(blocks) if isinstance(blocks, Sequence) else [blocks]
-    if follows_residual(noise):
+    blocks = check_blocks(blocks)
+    if isinstance(noise, str) and noise == "residual":
         noise, blocks = None, [*blocks, NoiseTracker()]
-    names = ["A", "S"]
+    return check_noise(noise, scene), check_blocks(blocks)
+
+
+def check_blocks(blocks: Any) -> list[Block]:
+    blocks, names = list(blocks) if isinstance(blocks, Sequence) else [blocks], ["A", "S"]
     for block in blocks:
         if not isinstance(block, Block):
             raise TypeError(f"blocks must hold Block objects, such as AdditiveBlock, not {type(block).__name__}")
@@ -121,7 +110,7 @@ def check_noise_and_blocks(noise: Any, blocks: Any, observed: Observations) -> t
         if block.name in names:
             raise ValueError(f"two blocks are named {block.name!r}")
         names.append(block.name)
-    return check_noise(noise, observed.data), blocks
+    return blocks
 
 
 def check_schedule(schedule: Any, blocks: Sequence[Block]) -> tuple[Phase, ...] | None:
@@ -133,12 +122,12 @@ def check_schedule(schedule: Any, blocks: Sequence[Block]) -> tuple[Phase, ...] 
     return phases
 
 
-def check_transform(transform: OperatorLike | None, prior: object, data: Data) -> Operator | None:
+def check_transform(transform: OperatorLike | None, prior: object, shape: tuple[int, ...]) -> Operator | None:
     if transform is None:
         return None
     if prior is not None:
         raise ValueError("transform= changes the frame of the default prior; in your own prior, write L1() @ W")
-    [(_, frame)] = (L1() @ transform)._on_shape(data.shape[1:])._leaves()
+    [(_, frame)] = (L1() @ transform)._on_shape(shape)._leaves()
     return frame
 
 
@@ -160,26 +149,39 @@ def check_seed(seed: Any) -> np.random.Generator:
         raise ValueError(f"seed must be a non-negative integer, a Generator or None, not {seed!r}") from None
 
 
-def check_start(start: Any, data: Data, rank: int) -> Any:
+def check_start(start: Any, shape: tuple[int, ...], dimensions: Dimensions, rank: int) -> Any:
     """Return None or a method as it is, and starting values as a :class:`GivenStart`."""
     if isinstance(start, str | type):
         raise TypeError(f"start is an object such as RandomStart(), a matrix, a pair (A, S) or a Fit, not {start!r}")
     if start is None or callable(start):
         return start
-    mixing_shape, sources_shape = (data.measurements, rank), (rank, *data.shape[1:])
+    mixing_shape, sources_shape = (shape[0], rank), (rank, *shape[1:])
     A: Any
     S: Any
     if isinstance(start, Fit):
         A, S = start.A, start._loaded("continuing the fit").S
+        if A.shape == mixing_shape and S.shape == sources_shape:
+            rows, *samples = rearrangement(
+                start._dimensions, dimensions, "the fit to continue", "Y", strict=False
+            ).takes
+            A = A if rows is None else A[rows]
+            S = Rearrangement(tuple(range(len(shape))), (None, *samples))(S)
     elif isinstance(start, tuple | list) and len(start) == 2 and (start[0] is None or np.ndim(start[0]) == 2):
         A, S = start
     else:
-        start = as_real_array(start, "the starting A") if not np.ma.isMaskedArray(start) else start
-        A, S = (None, start) if start.shape == sources_shape != mixing_shape else (start, None)
+        given = as_real_array(start, "the starting A").shape
+        A, S = (None, start) if given == sources_shape != mixing_shape else (start, None)
+    S = None if S is None else lined_up(S, (Dimension(), *dimensions[1:]), "the starting S")
     if A is None:
         return GuessedSources(check_array(S, "the starting S", sources_shape))
-    A = check_array(A, "the starting A", mixing_shape)
+    A = check_array(lined_up(A, (dimensions[0], Dimension()), "the starting A"), "the starting A", mixing_shape)
     return GivenStart(A, None if S is None else check_array(S, "the starting S", sources_shape))
+
+
+def check_stopping(tol: float, iterations: int, sigmas: float) -> None:
+    Phase(iterations, sigmas)
+    if not tol >= 0 or iterations < 1:
+        raise ValueError(f"tol must be at least 0 and iterations at least 1, not {tol} and {iterations}")
 
 
 def refuse_options(method: str, **options: Any) -> None:

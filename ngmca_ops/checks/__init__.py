@@ -1,1 +1,0 @@
-"""Checks on the arguments before a fit, and on its outcome afterwards."""

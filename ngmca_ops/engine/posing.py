@@ -1,0 +1,81 @@
+"""A subproblem whose mixing matrix is known for good, in the form that a solver can run to its end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..losses import DataTerm, LeastSquares, Poisson
+from ..losses.terms.misfit import Misfit
+from ..losses.terms.operator import OperatorLeastSquares
+from ..priors import Prior
+from ..solvers import Problem
+from .subproblem import Subproblem
+from .target import Target
+from .thresholds import ThresholdRecord, Thresholds
+
+#: Least squares that is worse conditioned than this makes a poor start, and is beyond single precision.
+_WELL_CONDITIONED = 1e4
+_ROBUST_STARTS = 10
+
+
+class PosedProblem:
+    """The problem of finding S for ``target``, given A. Automatic thresholds are ``sigmas`` times their noise."""
+
+    def __init__(self, target: Target, A: np.ndarray, prior: Prior, sigmas: float) -> None:
+        self.prior, self.sigmas, self.follows_estimate = prior, sigmas, False
+        self.subproblem = Subproblem(target, np.array(A.T, dtype=float, order="C"), lambda: self.start)
+        if target.entries is not None and target.entries.loss.follows_noise:
+            self._require_noise(repr(target.entries.loss))
+        self.term: DataTerm = self.subproblem.term()
+        if (
+            self.subproblem.is_plain
+            and self.term.dtype != float
+            and (even := self.subproblem.even).condition > _WELL_CONDITIONED
+        ):
+            self.term = self.subproblem.even = LeastSquares(even.gram, even.correlation.astype(float))
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """A least-squares estimate. Under a loss, it is reweighted a few times so that outliers do not bend it."""
+        term = self.term
+        for _ in range(_ROBUST_STARTS if isinstance(term, Misfit) and term.model.solvable else 0):
+            assert isinstance(term, Misfit)
+            term = term.around(_least_squares(term))
+        return _least_squares(term)
+
+    def problem(self, estimate: np.ndarray | None) -> Problem:
+        """Return the problem whose weights suit ``estimate``, or else :attr:`start`."""
+        if estimate is not None:
+            self.subproblem = self.subproblem.at(estimate)
+        subproblem, record = self.subproblem, ThresholdRecord()
+        if isinstance(self.term, Misfit) and (entries := subproblem.target.entries) is not None:
+            self.term = self.term.around(subproblem.value)
+            entries = replace(entries, last_point=None).after(
+                subproblem.target.signal(subproblem.held.T, subproblem.value)
+            )
+            subproblem.target = replace(subproblem.target, entries=entries)
+        thresholds = Thresholds(subproblem, len(self.term.shape) - 1, lambda noise, _: self.sigmas * noise, record)
+        prior = self.prior.calibrated(thresholds)
+        # The scatter of counts follows their mean, and owes nothing to the noise level.
+        if "noise" in record.asked and not isinstance(getattr(self.term, "loss", None), Poisson):
+            self._require_noise(str(self.prior))
+        moving = {"estimate"} if subproblem.is_plain else {"estimate", "least squares"}
+        self.follows_estimate = bool(record.asked & moving if self.term.quadratic else record.asked)
+        return Problem(self.term, prior)
+
+    def _require_noise(self, user: str) -> None:
+        if not self.subproblem.target.noise.is_reliable:
+            raise ValueError(
+                f"{user} follows the noise level, which these data do not show: they are not smooth, and there are no "
+                "more of them than unknowns. Pass noise=, or give the weights and parameters as numbers"
+            )
+
+
+def _least_squares(term: DataTerm) -> np.ndarray:
+    model = term.model
+    if isinstance(model, OperatorLeastSquares) and not model.is_diagonal and model.condition > _WELL_CONDITIONED:
+        return model.solve(model.correlation, model.curvatures.mean / 10)
+    return model.minimiser()
