@@ -8,6 +8,7 @@ from .driver import *
 from .io import read
 from .io.saved_fit import load
 from .losses import *
+from .models import *
 from .noise.rank import RankEstimate
 from .operators import *
 from .priors import *
