@@ -68,7 +68,7 @@ _NOTHING = _Found(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 def find_spikes(Y: np.ndarray, rank: int | None = None) -> Spikes | None:
-    """Return the spikes of ``Y``, of shape ``(m, n)`` or ``(m, h, w)``, or None if it has none.
+    """Return the spikes of ``Y``, of shape ``(m, *signal)``, or None if it has none.
 
     A spike is narrow, of either sign, and the rest of Y does not predict it. A source that has only narrow peaks and
     shows in one measurement alone is just that, so only ``rank`` can tell the two apart.
@@ -159,7 +159,8 @@ def _outliers(table: np.ndarray, predictor: Predictor, threshold: float) -> _Fou
 def _isolated(found: _Found, table: np.ndarray, predictor: Predictor, threshold: float) -> _Found:
     """Return the outliers that also stand ``threshold`` times above the errors around them, and above shot noise."""
     i, j, excess = found
-    errors = predictor.residual(found.removed_from(table)) / predictor.diagonal[:, None]
+    repaired = found.removed_from(table)
+    errors = predictor.residual(repaired) / predictor.diagonal[:, None]
     errors[i, j] = excess
     predicted, errors, marked = table - errors, np.abs(errors), np.zeros(table.shape, bool)
     marked[i, j] = True
@@ -172,7 +173,9 @@ def _isolated(found: _Found, table: np.ndarray, predictor: Predictor, threshold:
     is_narrow, bars = heights > threshold * around * doubt, np.zeros(len(table))
     is_wide = ~is_narrow & (doubt > threshold / 2)
     np.maximum.at(bars, i[is_wide], heights[is_wide])
-    kept = is_narrow & (heights > np.maximum(bars[i], threshold * shot))
+    # A narrow peak that moves or changes shape a little errs by up to its own steps, so a spike must exceed those.
+    steps = np.minimum(_range_around(repaired, i, j), _range_around(repaired.T, j, i))
+    kept = is_narrow & (heights > np.max([bars[i], threshold * shot, steps], axis=0))
     return found.where(kept & ~_predict_each_other(found, predictor))
 
 
@@ -194,6 +197,11 @@ def _median_around(errors: np.ndarray, marked: np.ndarray, i: np.ndarray, j: np.
     runs = np.cumsum(~is_marked, axis=1)
     window[is_marked & (runs != runs[columns == j[:, None]][:, None])] = 0
     return np.sort(window, axis=1)[:, (width - 1) // 2]
+
+
+def _range_around(table: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return the range of each entry and its two neighbours along the row."""
+    return np.ptp(table[i[:, None], np.clip(j[:, None] + [-1, 0, 1], 0, table.shape[1] - 1)], axis=1)
 
 
 def _shot_gain(predicted: np.ndarray, errors: np.ndarray) -> float:

@@ -114,6 +114,15 @@ def test_what_is_no_spike_is_left_alone(seed):
     assert [name for name, Y in cases.items() if find_spikes(Y, 3) is not None] == []
 
 
+def test_a_narrow_peak_whose_height_varies_is_left_alone():
+    A, S = sticks(0)
+    Y, peak = noisy(A @ S, level=1e-4), S.sum(axis=0).argmax()
+    Y[[3, 11], peak] *= [1.1, 0.9]
+    assert find_spikes(Y, 3) is None
+    Y[5, peak] += 3 * Y.max()
+    assert_array_equal(find_spikes(Y, 3).places, [[5], [peak]])
+
+
 @pytest.mark.parametrize("Y", [np.zeros((5, 50)), np.ones((5, 50)), np.ones((1, 50)), np.eye(3), np.eye(20)])
 def test_degenerate_tables(Y):
     assert find_spikes(Y, 2) is None
