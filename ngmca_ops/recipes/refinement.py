@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 FAR = 10.0
 #: A fit that misses less than this share of the sum of squares is exact for any purpose.
 _EXACT = 1e-7
-_KEPT = "kept from the start"
+#: A lack of fit, which is the norm of the residual over that of Y, is poor if it exceeds the least by this much.
+_POOR = 0.05
+_KEPT, _REFINED = "kept from the start", "refined by alternating updates"
+_CUT_SHORT = ("callback", "interrupted")
 
 
 def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
@@ -45,35 +48,66 @@ def refine_or_keep(
     attempt: Callable[[Model, Sequence[Phase]], Outcome],
     is_default: bool,
 ) -> Outcome:
-    """Refine A, and if that does harm, go back and solve for S alone. The default leaves a settled start as it is."""
+    """Run the fit with A refined, or with A held at its start. If that turns out badly, try the other way.
+
+    A settled start is held by the default, and a calibrated one by any prior. Any other is refined.
+    """
+
+    def run(schedule: Sequence[Phase], mixing: str) -> Outcome:
+        model.choices["mixing"] = mixing
+        return attempt(model, schedule)
+
     if not started.may_stand:
         return attempt(model, recipe.schedule)
-    if model.settled and (is_default or started.is_calibrated):
-        why = "is calibrated" if started.is_calibrated else "would not gain from thresholds on these sources"
-        model.choices["mixing"] = f"{_KEPT}, since it {why}"
-        return attempt(model, recipe.finish)
+    if model.settled and started.is_calibrated:
+        return run(recipe.finish, f"{_KEPT}, since it is calibrated")
+    if model.settled and is_default:
+        held = run(recipe.finish, f"{_KEPT}, since the sources are not sparse enough to improve it")
+        if held.reason in _CUT_SHORT or not (fault := poor_fit(held.model)):
+            return held
+        refined = run(recipe.schedule, f"{_REFINED}, since the start {fault}")
+        return refined if refined.reason in _CUT_SHORT or _mends(refined, held) else held
 
-    model.choices["mixing"] = "refined by alternating updates"
-    refined = attempt(model, recipe.schedule)
-    if refined.reason in ("callback", "interrupted"):
+    refined = run(recipe.schedule, _REFINED)
+    if refined.reason in _CUT_SHORT or not (harm := _harm_done(started.geometry, model, refined.model, is_default)):
         return refined
-    if not (harm := _harm_done(started.geometry, model, refined.model, is_default)):
-        return refined
-    model.choices["mixing"] = f"{_KEPT}, since refining it {harm}"
-    return attempt(model, recipe.finish)
+    held = run(recipe.finish, f"{_KEPT}, since refining it {harm}")
+    return refined if held.reason not in _CUT_SHORT and _mends(refined, held) else held
 
 
 def residual_ratio(model: Model) -> float:
-    """Return the squared residual of the fit over that of the best fit of its rank, whatever the signs.
+    """Return the squared residual of the fit over that of the best fit of its rank, whatever the signs."""
+    found, least = _unexplained(model)
+    return found / least
 
-    The best fit also follows part of the noise, which a denoised one should not. That part is counted for it.
+
+def poor_fit(model: Model) -> str | None:
+    """Return in words how the fit misses much of Y that its rank could explain, or None if it does not."""
+    if model.extras:  # the best fit of the rank is not known once further blocks have changed the data
+        return None
+    found, least = np.sqrt(_unexplained(model))
+    return f"left a lack of fit of {found:.0%} where {least:.0%} is possible" if found > least + _POOR else None
+
+
+def _unexplained(model: Model) -> tuple[float, float]:
+    """Return the share of the sum of squares that the fit misses, and the share that the best fit of its rank does.
+
+    The best fit also follows part of the noise, which a denoised one should not. That part is counted as missed.
     """
     subspace, rank = model.subspace, model.rank
     m, n = model.data.measurements, model.data.samples
     reached = model.precision @ subspace.basis[:, :rank] ** 2 @ subspace.strengths[:rank]
     total = model.precision @ subspace.energies
     noise = rank * (m + n) * np.mean(model.precision * model.noise.sigma**2)
-    return float(2 * model.target.plain_misfit(model.A, model.S) / max(total - reached + noise, _EXACT * total))
+    return float(2 * model.target.plain_misfit(model.A, model.S) / total), float(
+        max((total - reached + noise) / total, _EXACT)
+    )
+
+
+def _mends(refined: Outcome, held: Outcome) -> bool:
+    """Whether ``held`` fits poorly, and ``refined`` does not, or much less so."""
+    before, after = (np.sqrt(_unexplained(outcome.model)[0]) for outcome in (held, refined))
+    return bool(poor_fit(held.model)) and (not poor_fit(refined.model) or after < before - _POOR)
 
 
 def _harm_done(geometry: Geometry, start: Model, refined: Model, is_default: bool) -> str | None:

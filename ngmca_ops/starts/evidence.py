@@ -15,7 +15,7 @@ import numpy as np
 from .cloud import Cloud, thinned
 from .geometry import FactorName, Geometry, is_invertible
 
-# These six were set on simulated problems. The benchmark `criterion` shows what each is worth.
+# These four were set on simulated problems. The benchmark `criterion` shows what each is worth.
 #: The share of Occam's factor that is charged for placing the faces.
 OCCAM = 0.25
 #: What any smooth curve gains over a Gaussian cloud, for each point and dimension, with no face in sight.
@@ -24,16 +24,14 @@ CURVE = 0.25
 CLUSTERING = 0.04
 #: The most independent details for each independent point: those of a smooth signal repeat each other.
 DETAILS = 5.0
-#: How much evidence against a structure counts. The structure may simply be absent, so it only breaks ties.
-AGAINST = 0.02
-#: How much negative entries count.
-NEGATIVE = 0.5
 
 #: Evidence of this many nats, which is odds of 20 to 1, counts as clear.
 CLEAR = 3.0
 
 _MOST_POINTS = 1000
 _ROUNDS = 8
+#: A point is projected on the plane as if it stood at least this high.
+_LOWEST = 0.05
 #: The entropy of a Gaussian is half the log-determinant of its covariance times this.
 _GAUSSIAN_VOLUME = 2 * math.pi * math.e
 #: The peak of Student's t density with three degrees of freedom.
@@ -54,12 +52,15 @@ class Structure(NamedTuple):
 
     @property
     def total(self) -> float:
-        against = sum(min(nats, 0.0) for nats in (*self.zeros.values(), *self.details.values()))
-        return self.support + AGAINST * against - NEGATIVE * self.negative
+        """What rotations are compared by. Evidence against a structure does not count, as it may simply be absent."""
+        return self.support - self.negative
 
 
-def weigh(geometry: Geometry, rotation: np.ndarray) -> Structure:
-    """Return the evidence for the factors that ``rotation`` gives."""
+def weigh(geometry: Geometry, rotation: np.ndarray, clusters: bool = False) -> Structure:
+    """Return the evidence for the factors that ``rotation`` gives.
+
+    With ``clusters``, the zeros of S are taken to come together, in samples that hold one varying material alone.
+    """
     if geometry.rank == 1 or not is_invertible(rotation):
         return Structure({}, {}, 0.0 if geometry.rank == 1 else np.inf)
     # S is solved for with A clipped at zero. A loss of fit that is below the residual itself proves nothing.
@@ -68,8 +69,11 @@ def weigh(geometry: Geometry, rotation: np.ndarray) -> Structure:
     for name, cloud in geometry.clouds.items():
         unmixing = geometry.unmixing(name, rotation)
         unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
-        zeros[name] = _for_zeros(cloud, unmixing)
+        is_clustered = clusters and name == "S"
+        zeros[name] = _for_clusters(cloud, rotation) if is_clustered else _for_zeros(cloud, unmixing)
         details[name] = _for_sparse_details(cloud, unmixing)
+        if is_clustered and not geometry.model_holds:
+            continue  # materials that vary scatter to both sides of a face
         below = np.minimum(unmixing @ cloud.points / cloud.error, 0)
         negative += cloud.count * 2 * np.log1p(below**2 / 3).mean(axis=1).sum()
     return Structure(zeros, details, float(negative))
@@ -84,16 +88,51 @@ def _for_zeros(cloud: Cloud, unmixing: np.ndarray) -> float:
     )
     likelihood, sharpness = _spike_and_slab(unmixing @ points, errors**2, signed=False)
     gain = likelihood + np.linalg.slogdet(unmixing)[1] - _gaussian_directions(points, errors)
-    if cloud.signals.ndim == 2:
-        gain -= CURVE * (rank - 1) * (1 - cloud.independent_share)
+    gain -= _gain_of_a_curve(cloud)
     # Each face has r - 1 free parameters, and the narrower its spike, the more finely they had to be set.
     return float(cloud.count * gain - OCCAM * (rank - 1) * np.log1p(sharpness).sum())
 
 
+def _for_clusters(cloud: Cloud, edges: np.ndarray) -> float:
+    """Each point scatters about one edge of the cone, by a Student's t of free shape, or else is of the Gaussian cloud.
+
+    The points are projected on the plane ``z[0] = 1``, and the mixture is fitted by expectation-maximisation.
+    """
+    points, rank = thinned(cloud.points, _MOST_POINTS), len(edges)
+    places, centres = (x[1:] / np.maximum(x[0], _LOWEST) for x in (points, edges))
+    floor = _least_covariance(cloud.error, rank)
+    covariance = np.cov(places, bias=True) + floor
+    centred, offsets = places - places.mean(axis=1, keepdims=True), places - centres.T[:, :, None]
+    distances = np.vecdot(centred, np.linalg.solve(covariance, centred), axis=0)
+    rival = -(distances + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+
+    shapes, shares = np.array([covariance / rank**2] * rank), np.full((rank + 1, 1), 1 / (rank + 1))
+    power = (rank + 2) / 2  # three degrees of freedom, in rank - 1 dimensions
+    for _ in range(_ROUNDS):
+        spreads = 1 + np.vecdot(offsets, np.linalg.inv(shapes) @ offsets, axis=1) / 3
+        peaks = math.lgamma(power) - math.lgamma(3 / 2) - np.linalg.slogdet(3 * np.pi * shapes)[1] / 2
+        logs = np.vstack([peaks[:, None] - power * np.log(spreads), rival]) + np.log(shares)
+        density = np.logaddexp.reduce(logs)
+        members = np.exp(logs - density) + 1e-12
+        shares, weights = members.mean(axis=1, keepdims=True), members[:rank] * (2 * power / 3) / spreads
+        shapes = (offsets * weights[:, None]) @ offsets.mT / members[:rank].sum(axis=1)[:, None, None] + floor
+    gain = np.mean(density - rival) - _gain_of_a_curve(cloud)
+    # The same charge as for a face, but for each of the numbers that give a cluster's place and shape.
+    return float(cloud.count * gain - OCCAM * rank * (rank - 1) * (rank + 2) / 2 * np.log1p(cloud.count))
+
+
+def _gain_of_a_curve(cloud: Cloud) -> float:
+    return CURVE * (len(cloud.signals) - 1) * (1 - cloud.independent_share) if cloud.signals.ndim == 2 else 0.0
+
+
+def _least_covariance(errors: np.ndarray, rank: int) -> np.ndarray:
+    return 0.1 * np.mean(errors**2) * np.eye(rank - 1)
+
+
 def _gaussian_directions(points: np.ndarray, errors: np.ndarray) -> float:
     """Return the mean log-density of unit vectors whose projections on the plane ``z[0] = 1`` are Gaussian."""
-    rank, heights = len(points), np.maximum(points[0], 0.05)
-    covariance = np.cov(points[1:] / heights, bias=True) + 0.1 * np.mean(errors**2) * np.eye(rank - 1)
+    rank, heights = len(points), np.maximum(points[0], _LOWEST)
+    covariance = np.cov(points[1:] / heights, bias=True) + _least_covariance(errors, rank)
     on_plane = -np.linalg.slogdet(_GAUSSIAN_VOLUME * covariance)[1] / 2
     # The last term spreads the density over the lengths, as r exponential entries do (by Stirling's formula).
     return float(on_plane - rank * np.log(heights).mean() - np.log(2 * np.pi / rank) / 2)

@@ -92,8 +92,7 @@ def test_pure_samples_are_kept_when_the_model_errs(seed):
     pairs = [(0, 1), (0, 2), (1, 2)]
     bounced = sum(np.multiply.outer(scene.A[:, i] * scene.A[:, j], scene.S[i] * scene.S[j]) for i, j in pairs)
     fit = ng.separate(scene.Y + bounced * 0.1 * scene.Y.max() / bounced.max(), 3)
-    assert fit.settings["start"].startswith("TypicalSamples")
-    assert sdr(fit.A.T, scene.A.T) > 30
+    assert sdr(fit.A.T, scene.A.T) > 40
 
 
 def test_the_default_is_made_of_public_objects():

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import ngmca_ops as ng
 from ngmca_ops import datasets
@@ -43,7 +44,43 @@ def test_a_transposed_table_gives_the_transposed_answer():
 def test_it_says_when_the_data_bear_out_nothing():
     rng = np.random.default_rng(0)
     Y = rng.normal(10, 1, (60, 3)) @ rng.normal(10, 1, (3, 500)) + rng.normal(0, 0.01, (60, 500))
-    assert "bear out no assumption" in ng.separate(Y, 3).settings["assumed"]
+    said = ng.separate(Y, 3).settings["assumed"]
+    assert said.startswith("nothing-absent") and "bear out no assumption" in said
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        *KINDS.values(),
+        lambda seed: datasets.nmr_mixture(3, 12, 256, seed=seed),
+        lambda seed: datasets.kinetics(seed=seed),
+        lambda seed: datasets.designed_mixtures(3, design="interior", technique="uv", seed=seed),
+    ],
+)
+def test_naming_the_chosen_assumption_repeats_the_fit(make):
+    x = make(2)
+    fit = ng.separate(x.Y, len(x.S))
+    np.testing.assert_array_equal(ng.separate(x.Y, len(x.S), assume=fit.assumption).A, fit.A)
+
+
+def test_a_start_that_fits_poorly_is_not_kept():
+    x = datasets.nmr_mixture(3, 12, 256, snr_db=40)
+
+    def too_narrow(model):
+        model.settled = True
+        return x.A + x.A.mean(axis=1, keepdims=True)
+
+    fit = ng.separate(x.Y, 3, start=too_narrow)
+    assert "since the start left a lack of fit" in fit.settings["mixing"]
+    assert np.linalg.norm(x.Y - fit.reconstruction()) < 0.02 * np.linalg.norm(x.Y)
+
+
+def test_a_volume_is_separated():
+    rng = np.random.default_rng(0)
+    S = np.maximum(gaussian_filter(rng.standard_normal((3, 16, 16, 16)), 1.5, axes=(1, 2, 3)), 0)
+    x = datasets.mix(S.reshape(3, -1), 10, 35, rng)
+    fit = ng.separate(x.Y.reshape(10, 16, 16, 16), 3)
+    assert fit.S.shape == S.shape and sdr(fit.S.reshape(3, -1), x.S) > 28
 
 
 @pytest.mark.parametrize("name", ng.ASSUMPTIONS)

@@ -92,12 +92,23 @@ def test_the_evidence_peaks_at_the_truth(seed):
         assert weigh(geometry, truth @ (np.eye(3) + push)).total < best.total
 
 
+def test_clusters_are_evidence_only_at_the_edges_that_they_lie_on():
+    x = datasets.varying_scene(variation=0.05, snr_db=45)
+    geometry = geometry_of(model_of(x.Y, 4))
+    truth = geometry.rotation_of(x.A)
+    right, wide = (
+        weigh(geometry, T, clusters=True).zeros["S"] for T in (truth, truth - truth.mean(1, keepdims=True) / 2)
+    )
+    assert right > 100 > wide
+
+
 def test_a_gaussian_cloud_gives_no_evidence():
     rng = np.random.default_rng(0)
     model = model_of(rng.normal(10, 1, (60, 3)) @ rng.normal(10, 1, (3, 500)) + rng.normal(0, 0.01, (60, 500)), 3)
     geometry = geometry_of(model)
     for start in (ng.Facets("S"), ng.Facets("A")):
         assert weigh(geometry, geometry.rotation_of(start(model))).support == 0
+    assert weigh(geometry, geometry.rotation_of(ng.TypicalSamples()(model)), clusters=True).support == 0
 
 
 @pytest.mark.parametrize("factor", ["S", "A"])
