@@ -17,6 +17,7 @@ from ..operators.foreign import Matrix, Wrapped
 from ..operators.overridden import Overridden
 from ..priors import Constraint, Penalty, Prior, Projection
 from ..priors.base import Wrapper
+from ..priors.calculus.analysis import Analysis
 from ..priors.calculus.scaled import Scaled
 from ..priors.calculus.sum import Sum
 from ..priors.calculus.transformed import Transformed
@@ -88,7 +89,7 @@ def _prior_state(g: Prior) -> State:
     facts = [{"convex": part.convex, "exact_prox": part.exact_prox} | _prior_state(part) for part in parts]
     if any(fact["convex"] != part.convex for fact, part in zip(facts, parts, strict=True)):
         attributes["convex"] = all(fact["convex"] for fact in facts)
-    if isinstance(g, Wrapper) and facts[0]["exact_prox"] != g.prior.exact_prox:
+    if isinstance(g, Analysis) or (isinstance(g, Wrapper) and facts[0]["exact_prox"] != g.prior.exact_prox):
         has_closed_form = not isinstance(g, Transformed) or g.transform.cogram_scale is not None
         attributes["exact_prox"] = facts[0]["exact_prox"] and has_closed_form
     return attributes

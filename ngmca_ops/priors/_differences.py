@@ -29,7 +29,7 @@ class SmoothDifferences(Prior):
 
     def __init__(self, curvature: float) -> None:
         self._curvature = curvature
-        # Until the shape is known: |G|^2 < 4 for each axis, and signals have at most two.
+        # |G|^2 < 4 for each axis. This is for images, until a problem gives the shape.
         self.lipschitz = 8 * curvature
 
     def _on_shape(self, shape: tuple[int, ...]) -> Prior:

@@ -51,13 +51,20 @@ class GroupL1(Penalty):
             raise ValueError(f"GroupL1 groups over 'components', 'bands' or an array of integer labels, not {over!r}")
 
     def value(self, x: np.ndarray) -> float:
-        norms, weights, sizes = self._groups(as_float(x))
-        return float(np.sum(weights * norms / sizes, dtype=float))
+        norms, weights, shares = self._groups(as_float(x))
+        return float(np.sum(weights * shares * norms, dtype=float))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         tau, x = check_step(tau), as_float(x)
         norms, weights, _ = self._groups(x)
-        return x * (1 - np.minimum(tau * weights, norms) / np.where(norms > 0, norms, 1))
+        return x * (1 - _share_within(norms, tau * weights))
+
+    @shortcut
+    def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
+        r"""Project each group on the ball :math:`\|x_G\|_2 \le \lambda_G`."""
+        x = as_float(x)
+        norms, weights, _ = self._groups(x)
+        return x * _share_within(norms, weights)
 
     def calibrated(self, calibration: Calibration) -> Prior:
         return super().calibrated(calibration)._replace(_grows_with_size=self._grows_with_size or self.weight is None)
@@ -69,23 +76,28 @@ class GroupL1(Penalty):
     def _conjugate_value(self, y: np.ndarray) -> float:
         return zero_if_close(self.proxdual(y, 1.0), y)
 
-    def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return, for each entry, the norm, the weight and the size of its group."""
-        weight = np.broadcast_to(self.weight_for(x), x.shape)
-        member = (weight > 0).astype(x.dtype)
+    def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+        """Return the norm and the weight of each entry's group, and the share of the group that each stands for."""
+        if self.over == "bands" and x.ndim < 3:
+            raise ValueError(f"groups over bands need coefficients of shape (r, bands, *signal), not {x.shape}")
+        weight = self.weight_for(x)
+        if self.over != "groups" and weight.all():
+            # Each group has one weight and one norm, in arrays that are smaller than x.
+            axis, axes = int(self.over == "bands"), list(range(x.ndim))
+            weight = weight.reshape((1,) * (x.ndim - weight.ndim) + weight.shape)
+            if weight.shape[axis] > 1:
+                weight = 1 / np.mean(1 / weight, axis, keepdims=True)
+            norms = np.expand_dims(np.sqrt(np.einsum(x, axes, x, axes, axes[:axis] + axes[axis + 1 :])), axis)
+            return norms, weight * x.shape[axis] ** 0.5 if self._grows_with_size else weight, 1.0
+        member = np.broadcast_to(weight > 0, x.shape).astype(x.dtype)
         sizes = np.maximum(self._sums(member), 1)
         reciprocals = self._sums(member / np.where(member, weight, 1))
         weights = member * sizes / np.where(reciprocals > 0, reciprocals, 1)
-        return (
-            np.sqrt(self._sums(member * x * x)),
-            weights * np.sqrt(sizes) if self._grows_with_size else weights,
-            sizes,
-        )
+        norms = np.sqrt(self._sums(member * x * x))
+        return norms, weights * np.sqrt(sizes) if self._grows_with_size else weights, 1 / sizes
 
     def _sums(self, x: np.ndarray) -> np.ndarray:
         """Return the sum over the group of each entry, in a shape that broadcasts to that of ``x``."""
-        if self.over == "bands" and x.ndim < 3:
-            raise ValueError(f"groups over bands need coefficients of shape (r, bands, *signal), not {x.shape}")
         if self.over != "groups":
             return x.sum(axis=1 if self.over == "bands" else 0, keepdims=True)
         if not fits(self._labels.shape, shape := x.shape[1:] or x.shape):
@@ -93,3 +105,8 @@ class GroupL1(Penalty):
         labels = np.broadcast_to(self._labels, shape).ravel()
         sums = [np.bincount(labels, row)[labels] for row in x.reshape(-1, labels.size)]
         return np.array(sums, x.dtype).reshape(x.shape)
+
+
+def _share_within(norms: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Return ``min(radii / norms, 1)``, which is 0 where the radius is."""
+    return radii / np.maximum(norms, np.where(radii > 0, radii, 1))

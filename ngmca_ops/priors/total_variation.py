@@ -16,16 +16,16 @@ from .penalty import Penalty
 class TotalVariation(Penalty):
     r"""The penalty :math:`\sum_i \lambda_i |(G x)_i|`, which favours piecewise constant signals.
 
-    It stands for ``L1(weight) @ G`` on spectra and ``GroupL1(weight, "bands") @ G`` on images, where :math:`G` is the
-    :class:`FiniteDifference` of their shape. Its bias pulls the sources towards each other, which can spoil a blind
-    fit: ``Reweighted(TotalVariation())`` has far less.
+    It stands for ``L1(weight) @ G`` on spectra and ``GroupL1(weight, "bands") @ G`` on images and volumes,
+    where :math:`G` is the :class:`FiniteDifference` of their shape. Its bias pulls the sources towards each other,
+    which can spoil a blind fit: ``Reweighted(TotalVariation())`` has far less.
 
     Parameters
     ----------
     weight
         See :class:`Penalty`. An array broadcasts against ``(r, *signal)``.
     isotropic
-        On images, :math:`|\cdot|` is the length of the gradient. With False it is the sum of the sizes of the two
+        With several axes, :math:`|\cdot|` is the length of the gradient. With False it is the sum of the sizes of the
         differences, which favours edges along the axes.
     """
 
@@ -52,7 +52,7 @@ class TotalVariation(Penalty):
 
     def _through_differences(self, shape: tuple[int, ...]) -> Prior:
         weight = self.weight
-        if weight is not None and weight.ndim == 3:
-            weight = weight[:, None]  # the same for both directions
-        norm = GroupL1(weight, "bands") if self.isotropic and len(shape) == 2 else L1(weight)
+        if weight is not None and len(shape) > 1 and weight.ndim == len(shape) + 1:
+            weight = weight[:, None]  # the same for all directions
+        norm = GroupL1(weight, "bands") if self.isotropic and len(shape) > 1 else L1(weight)
         return norm._scaled(self._factor) @ differences(shape)

@@ -7,15 +7,16 @@ the residual, so the method cannot take many more steps than ADMM alone.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from .admm import ADMM, ADMMState
 from .base import Solver
+from .linear_steps import GeneralStep, linear_step_kind
 from .problem import Problem
 from .splits import LossSplit
-from .subproblems import FrameSubproblem, LinearSubproblem
 
 _MEMORY = 40
 #: With more entries than this in the splits, combining the results costs more time than it saves.
@@ -39,7 +40,9 @@ class Accelerated(Solver[ADMMState]):
 
     def __init__(self, admm: ADMM, problem: Problem, state: ADMMState) -> None:
         self.admm, self.problem = admm, problem
-        self._splits = admm._subproblem(problem, state).splits
+        self._plain = admm = copy.copy(admm)
+        admm.relaxation = 1.0  # the combination finds its own
+        self._splits = admm._linear_step(problem, state).splits
         # ADMM contracts K x + u, in the norm that the penalties define. That part of a packed state is watched.
         self._roots = [np.sqrt(s.rho * s.data.weights if isinstance(s, LossSplit) else s.rho) for s in self._splits]
         self._watched, self._like = sum(u.size for u in state.u), admm.step(problem, state)
@@ -53,7 +56,7 @@ class Accelerated(Solver[ADMMState]):
     @staticmethod
     def suits(problem: Problem, state: ADMMState) -> bool:
         """Whether the steps are exact enough to be combined, and short enough for that to pay."""
-        is_exact = LinearSubproblem.is_small(problem) or not FrameSubproblem.objection(problem)
+        is_exact = GeneralStep.is_small(problem) or linear_step_kind(problem) is not GeneralStep
         is_small = 0 < sum(u.size for u in state.u) <= _MOST_ENTRIES
         return problem.convex and is_exact and is_small and state.x.dtype == np.float64
 
@@ -61,7 +64,7 @@ class Accelerated(Solver[ADMMState]):
         return self.admm.start(problem, signal)
 
     def step(self, problem: Problem, state: ADMMState) -> ADMMState:
-        stepped = self.admm.step(problem, self._unpacked(self._next))
+        stepped = self._plain.step(problem, self._unpacked(self._next))
         result = self._packed(stepped)
         change = result - self._next
         move = change[: self._watched]

@@ -110,7 +110,7 @@ class Solver(ABC, Generic[StateT]):
 
         By default a lone term gets the opposite of the gradient, which it equals at the minimum.
         """
-        if len(problem.terms) > 1 or any(t.operator is not None and not t.operator.cogram_scale for t in problem.terms):
+        if len(problem.terms) > 1 or not all(g.exact_prox for g in problem.functions):
             return None
         return problem.on_coefficients([-problem.gradient(state.x) for _ in problem.terms])
 

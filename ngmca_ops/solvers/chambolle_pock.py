@@ -23,14 +23,14 @@ class ChambollePock(PrimalDual):
 
     Parameters
     ----------
-    tau
-        The primal step. By default it is nearly the longest that the dual steps allow.
+    step_size, tau
+        Two names for the primal step. By default it is nearly the longest that the dual steps allow.
     sigma
         The dual step :math:`\sigma_i` of every prior.
     penalty
         Another way to give it: :math:`\sigma_i = \sigma / \|K_i\|^2`, where :math:`\sigma` is this multiple of the mean
-        diagonal entry of :math:`A^T A`. With neither, :math:`\sigma` follows from ``tau`` if that is given, and
-        otherwise from the spectrum of that matrix. :meth:`step_sizes` then reports :math:`\sigma`.
+        diagonal entry of :math:`A^T A`. With neither, :math:`\sigma` follows from :math:`\tau` if that is given,
+        and otherwise from the spectrum of that matrix. :meth:`step_sizes` then reports :math:`\sigma`.
     **inner
         See :class:`Solver`.
     """

@@ -23,7 +23,7 @@ class CondatVu(PrimalDual):
 
     Parameters
     ----------
-    tau, sigma, penalty, **inner
+    step_size, tau, sigma, penalty, **inner
         See :class:`ChambollePock`.
     """
 

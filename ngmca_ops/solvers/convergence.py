@@ -9,7 +9,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +18,11 @@ from ..losses.terms.misfit import Misfit
 from .acceleration import Accelerated
 from .admm import ADMM, ADMMState
 from .base import Solver, State
+from .best_point import BestPoint
 from .choice import choose_solver
 from .forward_backward import ForwardBackward
-from .penalty_rule import PenalisedSolver
+from .penalty_rule import Pairs, PenalisedSolver
 from .problem import Problem
-from .subproblems import LinearSubproblem
 
 #: The distance that is left may be this many times the tolerance on the residual.
 SLACK = 10
@@ -32,21 +31,13 @@ _NEAR_ENOUGH = 1e-6
 _LEAST_STEPS = 300
 #: Steps before ADMM is accelerated.
 _PLAIN_STEPS = 30
-#: Steps after which a solver that was chosen by rule gives way to ADMM, if its system is small and if it is not.
-_PATIENCE = {True: 100, False: 1000}
+#: Steps before the penalties are first adapted. The first moves only show where the start was.
+_FIRST_STEPS = 5
 
 
 class _Stretch(NamedTuple):
     steps: int
     speed: float
-
-
-class _Mark(NamedTuple):
-    """Where a run stood when a stretch of steps began."""
-
-    x: np.ndarray
-    signal: np.ndarray
-    duals: list[np.ndarray]
 
 
 class WarmStart(NamedTuple):
@@ -55,30 +46,36 @@ class WarmStart(NamedTuple):
     signal: np.ndarray
     solver: Solver[Any]
     state: State
+    steps: int
 
 
 class Minimisation:
     """Follows a solver step by step, so that its latest state outlives an interruption.
 
-    Without a ``solver`` one is chosen, and replaced if it is slow. Penalties that the caller left open are adapted.
+    Without a ``solver`` one is chosen. Penalties that the caller left open are adapted.
     """
 
     def __init__(self, problem: Problem, solver: Solver[Any] | None, start: np.ndarray | WarmStart | None) -> None:
         self.problem, self._is_free = problem, solver is None
-        self.solver = solver or choose_solver(problem).solver
-        # The solver again, if its penalty is ours to adapt.
-        self._adapted = (
-            self.solver if isinstance(self.solver, PenalisedSolver) and self.solver._has_open_penalty() else None
-        )
+        self.solver = solver or choose_solver(problem, to_the_end=True).solver
         self.state: State = self.solver.start(problem, start.signal if isinstance(start, WarmStart) else start)
+        self._earlier_steps = 0
         if isinstance(start, WarmStart) and _layout(start.state) == _layout(self.state):
-            self.state = copy.deepcopy(start.state)
+            self.state, self._earlier_steps = copy.deepcopy(start.state), start.steps
+            if (adapted := self._adapted) and isinstance(start.solver, PenalisedSolver):
+                self.solver = adapted._with_factors(start.solver._factors)
         #: Called with the state after each step.
         self.watcher: Callable[[State], None] | None = None
         self.history: list[tuple[float, float | None, float | None]] = []
         #: The estimated distance to the minimum, as a fraction of the size of the signal.
         self.distance = math.inf
         self._accelerated: Accelerated | None = None
+        self._best: BestPoint | None = None
+
+    @property
+    def _adapted(self) -> PenalisedSolver[Any] | None:
+        """The solver again, if its penalties are ours to adapt."""
+        return self.solver if isinstance(self.solver, PenalisedSolver) and self.solver._has_open_penalty() else None
 
     def take(self, steps: int, tol: float) -> None:
         """Take ``steps`` steps, or fewer if the residual falls to ``tol``."""
@@ -100,32 +97,42 @@ class Minimisation:
         epsilon = float(np.finfo(self.problem.data.dtype).eps)
         tol = max(tol, 4 * epsilon)
         rounding, earlier, first_within = min(tol, 8 * epsilon), None, math.inf
+        best = self._best = BestPoint(self.problem, self.state.x)
         while (taken := len(self.history)) < iterations:
-            before = self._mark()
+            before, pairs = self.problem.signal(self.state.x), self._pairs() if taken else []
             self.take(min(max(taken // 4, 3), iterations - taken), rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
-            move = squared_norm(signal, before.signal)
-            latest = _Stretch(count - taken, self.problem.relative(move, signal) / (count - taken))
-            self.distance = 0.0 if residual <= rounding else _distance_left(earlier, latest)
+            if residual <= rounding:  # a fixed point, which no further step can improve
+                self.distance, self._best = 0.0, None
+                return True
+            latest = _Stretch(
+                count - taken, self.problem.relative(squared_norm(signal, before), signal) / (count - taken)
+            )
+            self.distance = _distance_left(earlier, latest)
+            is_far_above = best.is_far_below(self.state.x, count)
 
-            if residual <= tol:
+            if residual <= tol and not is_far_above:
                 first_within = min(first_within, count)
                 # Unless the conditioning rules them out, slow directions need time to show from under the fast ones.
-                is_confirmed = residual <= max(tol / self.problem.data.model.condition, rounding) or count >= min(
-                    max(2 * first_within, _LEAST_STEPS), iterations
+                is_confirmed = (
+                    count >= min(max(2 * first_within, _LEAST_STEPS - self._earlier_steps), iterations)
+                    or residual <= tol / self.problem.data.model.condition
                 )
-                if is_confirmed and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
+                has_settled = not best.change > max(tol, _NEAR_ENOUGH)
+                if is_confirmed and has_settled and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
                     return True
-            # Two stretches with the same settings give a decay, so those change after every other one at most.
-            changed = count < iterations and earlier is not None and self._improve(count, before)
-            earlier = None if changed else latest
+            # Two stretches with the same settings give a decay, so near the end those change after every other one.
+            may_change = _FIRST_STEPS <= count < iterations and (residual > tol or earlier is not None)
+            earlier = None if may_change and self._improve(pairs) else latest
         return False
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the unknown and its signal, each meeting its constraints."""
         problem, x = self.problem, self.state.x
-        is_simple = problem.convex and len(problem.terms) == 1 and not ForwardBackward().objection(problem)
-        if self._is_free and is_simple and self.state.primal_residual is not None:
+        if self._best is not None and self._best.is_far_below(x, len(self.history)):
+            x = self._best.x
+        was_split = self._is_free and self.state.primal_residual is not None
+        if was_split and problem.convex and len(problem.terms) == 1 and not ForwardBackward().objection(problem):
             # Splitting leaves dust where a prox gives exact zeros. A forward-backward step never raises the cost.
             gamma = 1 / problem.lipschitz
             x = problem.functions[0].prox(x - gamma * problem.gradient(x), gamma)
@@ -133,7 +140,9 @@ class Minimisation:
 
     def warm_start(self) -> WarmStart:
         """Return what a later run needs to go on from here."""
-        return WarmStart(self.problem.signal(self.state.x), self.solver, self.state)
+        return WarmStart(
+            self.problem.signal(self.state.x), self.solver, self.state, self._earlier_steps + len(self.history)
+        )
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""
@@ -146,34 +155,16 @@ class Minimisation:
         if self.watcher is not None:
             self.watcher(state)
 
-    def _improve(self, count: int, before: _Mark) -> bool:
+    def _improve(self, before: Pairs) -> bool:
         """Adapt the solver to what the run has shown, and return whether anything changed."""
-        if count < 10 or not self.problem.convex:
+        if not self.problem.convex or (solver := self._adapted) is None:
             return False
-        if self._is_free and not isinstance(self.solver, ADMM) and self._change_to_admm(count):
-            return True
-        rebalanced = self._adapted is not None and self._rebalance(self._adapted, before)
-        return self._renew_curvature() or rebalanced
+        if before:
+            self.solver = solver._rebalanced(before, self._pairs())
+        return self._renew_curvature() or self.solver is not solver
 
-    def _change_to_admm(self, count: int) -> bool:
-        admm = ADMM(linear_solve=True)
-        if count < _PATIENCE[LinearSubproblem.is_small(self.problem)] or admm.objection(self.problem):
-            return False
-        x = self.state.x
-        self.state = replace(admm.start(self.problem), x=x, signal=self.problem.signal(x))
-        self.solver = self._adapted = admm
-        return True
-
-    def _rebalance(self, solver: PenalisedSolver[Any], earlier: _Mark) -> bool:
-        now = self._mark()
-        dual_moves = [squared_norm(new, old) for new, old in zip(now.duals, earlier.duals, strict=True)]
-        moves = squared_norm(now.x, earlier.x), squared_norm(now.signal, earlier.signal)
-        self.solver = self._adapted = solver._rebalanced(self.problem, dual_moves, *moves)
-        return self.solver is not solver
-
-    def _mark(self) -> _Mark:
-        duals = self._adapted._dual_point(self.problem, self.state) if self._adapted else []
-        return _Mark(self.state.x, self.problem.signal(self.state.x), duals)
+    def _pairs(self) -> Pairs:
+        return self._adapted._pairs(self.problem, self.state) if self._adapted else []
 
     def _renew_curvature(self) -> bool:
         data = self.problem.data

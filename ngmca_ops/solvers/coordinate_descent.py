@@ -13,6 +13,7 @@ from ..support.overrides import shortcut
 from .base import Inner, Solver, State
 from .problem import Problem
 from .splits import Entrywise, is_entrywise
+from .working_set import has_matrix, working_set_step
 
 
 class CoordinateDescent(Solver[State]):
@@ -25,10 +26,15 @@ class CoordinateDescent(Solver[State]):
     different strength do not slow it. With weights on the data each sample has a :math:`G` of its own, and the prior
     must then be made of l1 and bounds.
 
+    In :func:`solve` with a dense or sparse matrix, the :math:`x_i` are single entries, and the prior is made of l1 and
+    bounds. A step then sweeps over a working set only: the entries in use, and as many again that most want to move.
+    It ends with a Newton step on those in use, so that the result is exact once they are the right ones.
+
     Parameters
     ----------
     sweeps
-        The passes over the rows in one step. By default 12 where a compiled kernel knows the prox, else 3.
+        The passes over the rows in one step. By default 12 where a compiled kernel knows the prox, else 3. A working
+        set gets 30.
     **inner
         See :class:`Solver`.
     """
@@ -42,17 +48,19 @@ class CoordinateDescent(Solver[State]):
         self.sweeps = sweeps
 
     def objection(self, problem: Problem) -> str | None:
-        if not (isinstance(problem.data, LeastSquares) and problem.data.quadratic):
-            return "its steps are those of least squares with a mixing matrix"
+        if not ((isinstance(problem.data, LeastSquares) and problem.data.quadratic) or has_matrix(problem)):
+            return "its steps are those of least squares with a matrix"
         if problem.dictionary is not None or problem.smooth or len(problem.terms) != 1 or problem.terms[0].operator:
             return "it takes one non-smooth term, in the direct domain"
         prior = problem.terms[0].prior
         if not (problem.data.uniform or is_entrywise(prior)):
-            return "with weights on the data it takes only l1 and bounds"
+            return "with weights on the data, or for one signal, it takes only l1 and bounds"
         is_exact = prior._confirmed("separable") and prior.exact_prox
         return None if is_exact else "it needs an exact prox that acts on each row alone"
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
+        if has_matrix(problem):
+            return {"typical entry": 1 / problem.data.model.curvatures.mean}
         return {f"row {i}": 1 / (float(row.max()) or 1.0) for i, row in enumerate(problem.data.model.diagonal)}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> State:
@@ -60,6 +68,9 @@ class CoordinateDescent(Solver[State]):
         return State(problem.unknown(signal))
 
     def step(self, problem: Problem, state: State) -> State:
+        if has_matrix(problem):
+            x = working_set_step(problem, state.x, self.sweeps)
+            return State(x, residual=problem.relative(squared_norm(x, state.x), x))
         f, x = cast(LeastSquares, problem.data), state.x.copy()
         rows = self._rows(problem)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..losses.terms.misfit import Misfit
 from ..losses.terms.operator import OperatorLeastSquares
-from ..operators import Operator, UndecimatedWavelet
+from ..operators import Convolution, FiniteDifference, Identity, Operator, UndecimatedWavelet
+from ..operators.foreign import Matrix, Reshaped
 from ..operators.optional import forward
 from ..priors import Penalty
 from .problem import Problem
@@ -24,9 +25,11 @@ def find_fault(problem: Problem) -> str | None:
     if isinstance(data.model, OperatorLeastSquares):
         operators.append(data.model.K)
     for operator in filter(None, operators):
-        if not _is_our_wavelet(operator) and (fault := _operator_fault(operator, rng)):
+        if not _needs_no_trial(operator) and (fault := _operator_fault(operator, rng)):
             return f"the operator {operator!r} {fault}"
-    x = problem.unknown(data.minimiser())
+    x = problem.unknown()
+    if problem.smooth or any(term.prior._closed_form() is None for term in problem.terms):
+        x = problem.unknown(data.model.correlation / (data.model.curvatures.most or 1.0))
     if isinstance(data, Misfit) and (fault := _loss_fault(data)):
         return f"the loss {data.loss!r} {fault}"
     for term in problem.terms:
@@ -68,9 +71,11 @@ def _loss_fault(data: Misfit) -> str | None:
     return None
 
 
-def _is_our_wavelet(operator: Operator) -> bool:
-    """Whether a trial can be spared. On large images it would take a noticeable part of the fit."""
-    return type(operator) is UndecimatedWavelet
+def _needs_no_trial(operator: Operator) -> bool:
+    """Whether an operator is wholly ours. On large data its trial would take a noticeable part of the run."""
+    if type(operator) is Reshaped:
+        return _needs_no_trial(operator.operator)
+    return type(operator) in (Convolution, FiniteDifference, Identity, Matrix, UndecimatedWavelet)
 
 
 def _operator_fault(operator: Operator, rng: np.random.Generator) -> str | None:

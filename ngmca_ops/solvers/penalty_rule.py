@@ -5,46 +5,61 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
+from .._kernels.dense import squared_norm
 from .base import Solver, StateT
 from .problem import Problem
 
-_WIDEST = 1e12
+#: For each penalty, the primal and the dual variable that it couples, in the norm in which the method contracts.
+Pairs: TypeAlias = list[tuple[np.ndarray, np.ndarray]]
+
+#: How much of the way to the best penalty one change goes, on a logarithmic scale. The estimate is rough.
+_BOLDNESS = 0.75
+_FACTORS = 1e-12, 1e6
+#: A term that exerts no force may be this much looser than the others, so that it can soon hold again if it must.
+_IDLE = 1e-3
+#: A change by less than this factor is not worth a new factorisation.
+_WORTH_CHANGING = 1.3
 
 
 class PenalisedSolver(Solver[StateT]):
-    """A solver whose ``penalty`` a long run may adapt, if the caller has given no step."""
+    """A solver whose penalties a long run may adapt, if the caller has given no step."""
 
-    penalty: float | None
+    # What a long run has multiplied each penalty by.
+    _factors: tuple[float, ...] = ()
 
     @abstractmethod
     def _has_open_penalty(self) -> bool: ...
 
     @abstractmethod
-    def _dual_point(self, problem: Problem, state: StateT) -> list[np.ndarray]:
-        """Return the dual variables of the priors, in new arrays, in the units of a gradient at the signal."""
+    def _pairs(self, problem: Problem, state: StateT) -> Pairs:
+        """Return the variables of ``state``, in arrays that later steps leave alone."""
 
-    def _rebalanced(self, problem: Problem, dual_moves: list[float], x_move: float, signal_move: float) -> Self:
-        """Return this solver, or a copy with a better penalty, given the squared moves of a stretch of steps."""
-        factor = balancing(problem, self.penalty, dual_moves, signal_move)
-        penalty = factor * coupling(problem, self.penalty) / (problem.data.model.curvatures.mean or 1.0)
-        if factor == 1 or not 1 / _WIDEST < penalty < _WIDEST:
+    def _rebalanced(self, before: Pairs, after: Pairs) -> Self:
+        """Return this solver, or a copy whose penalties are nearer to where the two of each pair travel equally far.
+
+        The bound on the number of steps is the distance to the solution, ``rho |z - z*|^2 + |y - y*|^2 / rho``. The
+        moves of the last few steps stand in for the two distances, and this penalty makes the bound least.
+        """
+        moves = np.array([[*map(squared_norm, old, new)] for old, new in zip(before, after, strict=True)])
+        primal, dual = moves.reshape(-1, 2).T
+        with np.errstate(all="ignore"):
+            changes = np.clip(np.nan_to_num((dual / primal) ** (_BOLDNESS / 2), nan=1.0), 0.1, 10)
+        old = np.array(self._factors or np.ones(len(changes)))
+        new = np.clip(old * changes, *_FACTORS)
+        if dual.any():
+            new = np.where(dual > 0, new, np.maximum(new, np.minimum(old, _IDLE * new[dual > 0].min())))
+        if not (np.abs(np.log(new / old)) > math.log(_WORTH_CHANGING)).any():
             return self
+        return self._with_factors(tuple(new.tolist()))
+
+    def _with_factors(self, factors: tuple[float, ...]) -> Self:
         changed = copy.copy(self)
-        changed.penalty = float(f"{penalty:.2g}")  # so that it reads well in a result's settings
+        changed._factors = factors
         return changed
-
-
-def balancing(problem: Problem, penalty: float | None, dual_moves: list[float], move: float) -> float:
-    """Return the factor that takes a penalty halfway to where the primal and the dual variables travel equally far."""
-    if not dual_moves or not (move or any(dual_moves)):
-        return 1.0
-    ratio = math.sqrt(sum(dual_moves)) / coupling(problem, penalty) / math.sqrt(move) if move else math.inf
-    factor = min(max(math.sqrt(ratio), 0.1), 10)
-    return 1.0 if 2 / 3 < factor < 3 / 2 else factor
 
 
 def coupling(problem: Problem, relative: float | None) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -12,7 +13,7 @@ from .._kernels.dense import squared_norm
 from ..losses.terms.misfit import Misfit
 from ..support.overrides import acts_as, shortcut
 from .base import Inner, State, check_one_of, check_positive
-from .penalty_rule import PenalisedSolver, coupling
+from .penalty_rule import Pairs, PenalisedSolver, coupling
 from .problem import Problem, squared_gain
 from .splits import LossSplit, Split
 
@@ -75,29 +76,31 @@ class PrimalDual(PenalisedSolver[PrimalDualState]):
     def __init__(
         self,
         *,
+        step_size: float | None = None,
         tau: float | None = None,
         sigma: float | None = None,
         penalty: float | None = None,
         **inner: Unpack[Inner],
     ) -> None:
         super().__init__(**inner)
-        check_positive(tau=tau, sigma=sigma, penalty=penalty)
+        check_positive(step_size=step_size, tau=tau, sigma=sigma, penalty=penalty)
         check_one_of(sigma=sigma, penalty=penalty)
-        self.tau, self.sigma, self.penalty = tau, sigma, penalty
+        check_one_of(step_size=step_size, tau=tau)
+        self.step_size, self.tau, self.sigma, self.penalty = step_size, tau, sigma, penalty
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
         roles = Roles(problem, self._split_loss)
-        count = max(len(roles.terms), 1)
+        count, tau = max(len(roles.terms), 1), self.step_size or self.tau
         if self.sigma is not None:
             sigma, load = self.sigma, self.sigma * (sum(squared_gain(term.operator) for term in roles.terms) or 1.0)
-        elif self.tau is not None and self.penalty is None:
-            if (load := 0.99 / self.tau - roles.fixed_load) <= 0:
-                raise ValueError(f"tau = {self.tau:.3g} is too long: it must be under {0.99 / roles.fixed_load:.3g}")
+        elif tau is not None and self.penalty is None:
+            if (load := 0.99 / tau - roles.fixed_load) <= 0:
+                raise ValueError(f"tau = {tau:.3g} is too long: it must be under {0.99 / roles.fixed_load:.3g}")
             sigma = load / count
         else:
-            sigma = coupling(problem, self.penalty) * squared_gain(problem.dictionary)
+            sigma = coupling(problem, self.penalty) * squared_gain(problem.dictionary) * math.prod(self._factors)
             load = count * sigma
-        return {"tau": self.tau or 0.99 / (load + roles.fixed_load), "sigma": sigma}
+        return {"tau": tau or 0.99 / (load + roles.fixed_load), "sigma": sigma}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> PrimalDualState:
         x = problem.unknown(signal)
@@ -111,11 +114,12 @@ class PrimalDual(PenalisedSolver[PrimalDualState]):
         return [-problem.gradient(state.x) - pull if term is roles.primal else next(duals) for term in problem.terms]
 
     def _has_open_penalty(self) -> bool:
-        return self.tau is None and self.sigma is None and self.penalty is None and acts_as(self, PrimalDual)
+        return not (self.step_size or self.tau or self.sigma or self.penalty) and acts_as(self, PrimalDual)
 
-    def _dual_point(self, problem: Problem, state: PrimalDualState) -> list[np.ndarray]:
-        terms, gain = Roles(problem, self._split_loss).terms, squared_gain(problem.dictionary)
-        return [(squared_gain(term.operator) / gain) ** 0.5 * u_i for term, u_i in zip(terms, state.u, strict=False)]
+    def _pairs(self, problem: Problem, state: PrimalDualState) -> Pairs:
+        terms, sigma = Roles(problem, self._split_loss).terms, self.step_sizes(problem)["sigma"]
+        duals = [squared_gain(term.operator) ** 0.5 / sigma * u_i for term, u_i in zip(terms, state.u, strict=False)]
+        return [(state.x, np.concatenate(duals, axis=None))] if duals else []
 
     def _parts(self, problem: Problem) -> tuple[Roles, float, list[Split | LossSplit]]:
         """Return the roles, the primal step, and the splits with their dual steps."""

@@ -37,6 +37,11 @@ class Term(NamedTuple):
         """The summand as one prior on the unknown."""
         return self.prior if self.operator is None else Analysis(self.prior, self.operator)
 
+    def on_coefficients(self, slope: np.ndarray) -> np.ndarray:
+        """Solve ``K^T y = slope``, where K has ``K K^T = c I`` or takes the differences along a line."""
+        K = self.operator
+        return -slope.cumsum(axis=-1) if K and not K.cogram_scale else forward(K, slope) / squared_gain(K)
+
 
 class Problem:
     r"""A subproblem of the separation, convex if the prior is, in the form
@@ -84,6 +89,19 @@ class Problem:
     def functions(self) -> list[Prior]:
         """Each :math:`g_i(K_i \\cdot)` as one prior."""
         return [term.function for term in self.terms]
+
+    @cached_property
+    def whole_terms(self) -> list[Term]:
+        """The :attr:`terms`, where a prior and a transform that is no frame count as one if that has an exact prox.
+
+        :meta private:
+        """
+        return [
+            Term(g, None, term.dictionary)
+            if (K := term.transform) and not K.cogram_scale and (g := Analysis(term.prior, K)).exact_prox
+            else term
+            for term in self.terms
+        ]
 
     @cached_property
     def lipschitz(self) -> float:
@@ -139,12 +157,11 @@ class Problem:
         return smooth + sum(t.prior.value(t.prior.project(forward(t.operator, x))) for t in self.terms)
 
     def on_coefficients(self, slopes: list[np.ndarray]) -> list[np.ndarray]:
-        """Turn a subgradient of each of :attr:`functions` into one of its prior, given that ``K K^T = c I``.
+        """Turn a subgradient of each of :attr:`functions`, whose proxes are exact, into one of its prior.
 
         :meta private:
         """
-        pairs = zip(self.terms, slopes, strict=True)
-        return [forward(term.operator, slope) / squared_gain(term.operator) for term, slope in pairs]
+        return [term.on_coefficients(slope) for term, slope in zip(self.terms, slopes, strict=True)]
 
     def relative(self, squared_change: float, x: np.ndarray) -> float:
         """Return a change as a fraction of the size of ``x``, so that stopping does not depend on the data's units."""

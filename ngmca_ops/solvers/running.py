@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..losses.terms.operator import OperatorLeastSquares
 from ..support.progress import progress_bar
 from ..support.warnings import warn
 from .base import Solver, State
@@ -56,7 +57,9 @@ def run_to_end(
     problem = posed.problem(start.signal if isinstance(start, WarmStart) else start)
     if fault := find_fault(problem):
         raise ValueError(fault)
-    run = Minimisation(problem, solver, posed.start if start is None else start)
+    # With an operator, a least-squares estimate costs as much as many steps, and a convex problem forgets its start.
+    is_spared = problem.convex and isinstance(problem.data.model, OperatorLeastSquares) and not posed.follows_estimate
+    run = Minimisation(problem, solver, posed.start if start is None and not is_spared else start)
 
     def watch(state: State) -> None:
         bar.update()

@@ -70,8 +70,8 @@ def test_lasso(form, solver):
     solution = ng.solve(b, form(M), ng.L1(0.5), tol=1e-9, solver=solver)
     assert_allclose(solution.x, x.value, atol=1e-6)
     assert solution.converged and solution.cost == pytest.approx(least) and solution.gap < 1e-6
-    with pytest.warns(UserWarning, match="after 3 iterations"):
-        early = ng.solve(b, form(M), ng.L1(0.5), iterations=3, solver=solver)
+    with pytest.warns(UserWarning, match="after 3 iterations"):  # the automatic choice is exact by then
+        early = ng.solve(b, form(M), ng.L1(0.5), iterations=3, solver=solver or ng.ADMM())
     assert not early.converged and early.gap >= early.cost - least > 0
 
 
@@ -97,7 +97,7 @@ def test_an_image_through_a_matrix_is_the_same_as_through_its_operator():
 def test_conjugate_gradients_reach_what_a_factorisation_does(monkeypatch):
     arguments = COUNTS, K, POSITIVE + ng.TotalVariation(0.4)
     expected = ng.solve(*arguments, loss=ng.Poisson(), tol=1e-8).x
-    monkeypatch.setattr("ngmca_ops.solvers.subproblems.linear.MOST_DENSE_UNKNOWNS", 4)
+    monkeypatch.setattr("ngmca_ops.solvers.linear_steps.general.MOST_DENSE_UNKNOWNS", 4)
     assert_allclose(ng.solve(*arguments, loss=ng.Poisson(), tol=1e-7, solver=ng.ADMM()).x, expected, atol=1e-4)
 
 

@@ -52,7 +52,7 @@ CASES = {
     "orthonormal": (POSITIVE + g @ R, lambda S: [l1(S @ Rd.T), S >= 0], [ADMM, GFB, CP]),
     "analysis": (POSITIVE + g @ (2 * W), lambda S: [l1(2 * S @ Wd.T), S >= 0], [ADMM, CP]),
     "matrix analysis": (POSITIVE + g @ M, lambda S: [l1(S @ M.T), S >= 0], [CP]),
-    "total variation": (POSITIVE + ng.TotalVariation(0.3), lambda S: [l1(S @ D.T), S >= 0], [CP]),
+    "total variation": (POSITIVE + ng.TotalVariation(0.3), lambda S: [l1(S @ D.T), S >= 0], [ADMM, GFB, CP]),
     "synthesis": (POSITIVE + ng.Synthesis(2 * W.H, g), lambda S: [*built(S, 2 * Wd.T), S >= 0], [ADMM, GFB, CP]),
     "loose synthesis": (POSITIVE + ng.Synthesis(M.T, g), lambda S: [*built(S, M.T), S >= 0], [CP]),
     "synthesis alone": (ng.Synthesis(M.T, g), lambda S: built(S, M.T), [FB, GFB, CP]),
@@ -87,7 +87,7 @@ CASES = {
 for name, (_, _, able) in CASES.items():
     if able is not SOLVERS:
         able.insert(0 if name == "loose synthesis" else len(able), CV)
-        able += [DR] * (name in ("simplex", "pyproximal", "orthonormal"))
+        able += [DR] * (name in ("simplex", "pyproximal", "orthonormal", "total variation"))
 
 
 def problem_of(name, dtype=float):

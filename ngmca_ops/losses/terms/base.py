@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ...operators.fast_bases import FastBasis
 from ...support.overrides import shortcut, still_applies
 
 
@@ -107,6 +109,14 @@ class Quadratic(DataTerm):
     def solve(self, target: np.ndarray, shift: float | np.ndarray = 0.0) -> np.ndarray:
         """Return ``(H + shift)^-1 target``. Only a term with a `grading` takes a shift that varies, as that does."""
 
+    def is_diagonal_in(self, basis: FastBasis) -> bool:
+        """Whether H keeps the frequencies of ``basis`` apart. It may still mix the rows at each of them."""
+        return False
+
+    def inverse_in(self, basis: FastBasis, shift: float | np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return ``(H + shift)^-1`` for coefficients in a basis that H `is_diagonal_in`. Each frequency has a shift."""
+        raise NotImplementedError
+
     @property
     @abstractmethod
     def diagonal(self) -> np.ndarray:
@@ -136,6 +146,11 @@ class Quadratic(DataTerm):
     @abstractmethod
     def squared_first_step(self) -> float:
         """The squared length of a gradient step from zero, which gives the scale of X."""
+
+
+def reciprocal(eigenvalues: float | np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return the eigenvalues of the pseudo-inverse."""
+    return np.asarray(1 / np.where(eigenvalues > 0, eigenvalues, np.inf), dtype)
 
 
 def spread(eigenvalues: np.ndarray) -> float:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._kernels.dense import mix, squared_norm
+from ...operators.fast_bases import FastBasis
 from ...priors.base import as_float
 from ...support.overrides import acts_as, shortcut
-from .base import Curvatures, Quadratic, spread
+from .base import Curvatures, Quadratic, reciprocal, spread
 
 
 class LeastSquares(Quadratic):
@@ -111,6 +113,15 @@ class LeastSquares(Quadratic):
 
     def solve(self, target: np.ndarray, shift: float | np.ndarray = 0.0) -> np.ndarray:
         return mix(self.inverse(float(shift)), target)
+
+    def is_diagonal_in(self, basis: FastBasis) -> bool:
+        return self.uniform
+
+    def inverse_in(self, basis: FastBasis, shift: float | np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        values, vectors = self._spectrum
+        values = np.where(values > 1e-12 * values[-1], values, 0).reshape(self.diagonal.shape)
+        gains = reciprocal(values + shift, self.dtype)
+        return lambda coefficients: mix(vectors, gains * mix(vectors.T, coefficients))
 
     def row_gradient(self, X: np.ndarray, i: int) -> np.ndarray:
         return mix(self.gram[i : i + 1], X) - self.correlation[i : i + 1]

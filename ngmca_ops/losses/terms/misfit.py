@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._kernels.dense import mix, scale_rows
-from ...operators import Operator
+from ...operators import Identity, Operator
 from ...priors.base import as_float, fits
+from ...support.overrides import acts_as
 from ..base import Loss, as_loss, weighted_sum
 from .base import DataTerm
 from .least_squares import LeastSquares
@@ -75,35 +76,48 @@ class Misfit(DataTerm):
         self, loss: Loss, M: np.ndarray | Operator, Y: np.ndarray, weights: np.ndarray, near: np.ndarray | None
     ) -> None:
         self.loss, self.M, self.Y, self.weights, self.convex = loss, M, Y, weights, loss.convex
-        prediction = Y if near is None else M.apply(near) if isinstance(M, Operator) else mix(M, near)
-        # Under a stiffer bound the prox of a loss that is not convex has one value, so that splitting settles.
-        stiff = not loss.convex and loss.lipschitz is not None
-        curvature = 2 * np.asarray(loss.lipschitz) if stiff else loss.curvature(prediction, Y)
-        self.curvature = np.broadcast_to(curvature, Y.shape).astype(Y.dtype)
-        self._model = entrywise_model(Y, M, weights * self.curvature)
-        self.shape, self.dtype = self._model.shape, self._model.dtype
-        self.has_prox = isinstance(self._model, OperatorLeastSquares) and self._model.is_identity
+        self._near, self.dtype = near, Y.dtype
+        self.shape = (len(Y), *M.dims) if isinstance(M, Operator) else (M.shape[1], *Y.shape[1:])
+        self.has_prox = acts_as(M, Identity)
 
-    @property
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        loss, Y = self.loss, self.Y
+        if not loss.convex and loss.lipschitz is not None:
+            # Under a stiffer bound the prox of a loss that is not convex has one value, so that splitting settles.
+            curvature = 2 * np.asarray(loss.lipschitz)
+        else:
+            curvature = loss.curvature(Y if self._near is None else self.predict(self._near), Y)
+        return np.broadcast_to(curvature, Y.shape).astype(Y.dtype)
+
+    @cached_property
     def model(self) -> WeightedLeastSquares | OperatorLeastSquares:
-        return self._model
+        return entrywise_model(self.Y, self.M, self.weights * self.curvature)
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return self.M.apply(X) if isinstance(self.M, Operator) else mix(self.M, X)
+
+    def is_defined_at(self, X: np.ndarray) -> bool:
+        """Whether the prediction respects the lower bound of the loss, but for rounding."""
+        lower = self.loss.lower
+        return not (np.isfinite(lower).any() and (self.predict(X) < lower - 1e-9 * np.abs(self.Y).max()).any())
 
     def around(self, X: np.ndarray) -> Misfit:
         """Return the same function, with the curvature at ``X``."""
         return Misfit(self.loss, self.M, self.Y, self.weights, X)
 
     def value(self, X: np.ndarray) -> float:
-        prediction = self.model.predict(X)
+        prediction = self.predict(X)
         # Iterates meet the bound of the loss only in the limit, like any constraint.
         return weighted_sum(self.loss.value(np.maximum(prediction, self.loss.lower), self.Y), self.weights)
 
     def gradient(self, X: np.ndarray) -> np.ndarray:
-        slopes = np.where(self.weights > 0, self.loss.gradient(self.model.predict(X), self.Y), 0)
+        slopes = np.where(self.weights > 0, self.loss.gradient(self.predict(X), self.Y), 0)
         return self.model.back_project((self.weights * slopes).astype(self.dtype, copy=False))
 
     @cached_property
     def lipschitz(self) -> float | None:
-        if self.loss.lipschitz is None or not self.loss.has_gradient or np.isfinite(self.loss.lower):
+        if self.loss.lipschitz is None or not self.loss.has_gradient or np.isfinite(self.loss.lower).any():
             return None
         return self.model.bound(self.weights * self.loss.lipschitz) or 1.0
 

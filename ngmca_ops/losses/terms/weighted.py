@@ -30,8 +30,6 @@ class WeightedLeastSquares(LeastSquares):
     def back_project(self, residual: np.ndarray) -> np.ndarray:
         return mix(self.A.T, residual)
 
-    pull_back = back_project
-
     def value(self, X: np.ndarray) -> float:
         return float(np.sum(self.weights * (self.predict(X) - self.Y) ** 2, dtype=float) / 2)
 

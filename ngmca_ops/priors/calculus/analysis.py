@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
-from ...operators import as_operator
+from ..._kernels.total_variation import denoise_lines
+from ...operators import FiniteDifference, as_operator
 from ...operators.base import OperatorLike
-from ...support.overrides import shortcut
+from ...support.overrides import acts_as, shortcut
 from .._inner_iteration import fixed_point
 from ..base import Prior, PriorLike, check_step
+from ..l1 import L1
 from .transformed import Transformed, on_components
 
 
@@ -19,6 +23,7 @@ class Analysis(Transformed):
 
     .. math:: x + W^T (\operatorname{prox}_{c \tau g}(W x) - W x) / c
 
+    The total variation of a line, ``L1() @ FiniteDifference(n)``, has an exact prox too, by dynamic programming.
     For any other :math:`W` it is :math:`x - \tau W^T u`, where forward-backward steps find the dual point
 
     .. math:: u = \arg\min_u \tfrac{1}{2 \tau} \|x - \tau W^T u\|^2 + g^*(u).
@@ -30,7 +35,9 @@ class Analysis(Transformed):
 
     def __init__(self, prior: PriorLike, transform: OperatorLike) -> None:
         super().__init__(prior, as_operator(transform))
-        self.exact_prox = self.prior.exact_prox and self.transform.cogram_scale is not None
+        self.exact_prox = self._varies_along_a_line() or (
+            self.prior.exact_prox and self.transform.cogram_scale is not None
+        )
         if (lipschitz := self.prior._smoothness()) is not None:
             self.hasgrad, self.lipschitz = True, lipschitz * self.transform.norm() ** 2
 
@@ -45,6 +52,8 @@ class Analysis(Transformed):
     @on_components
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         tau, W, g = check_step(tau), self.transform, self.prior
+        if self._varies_along_a_line():
+            return denoise_lines(x, tau * cast(L1, g).weight_for(x))
         coefficients = W.apply(x)
         if (scale := W.cogram_scale) is not None:
             shrunk = g.prox(coefficients, scale * tau)
@@ -73,6 +82,13 @@ class Analysis(Transformed):
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         return self.prior.formula(self._applied(self.transform, x, latex), latex)
+
+    def _varies_along_a_line(self) -> bool:
+        """Whether this is the total variation of signals with one axis."""
+        G = self.transform
+        return (
+            acts_as(G, FiniteDifference) and len(G.dims) == 1 and G.boundary == "symmetric" and acts_as(self.prior, L1)
+        )
 
     @shortcut
     def _scaled(self, factor: float) -> Prior:

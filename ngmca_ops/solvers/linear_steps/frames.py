@@ -13,7 +13,7 @@ from ..._kernels.dense import entrywise
 from ...operators import Operator
 from ...priors import Prior
 from ..problem import Problem, Term, squared_gain
-from .base import Subproblem
+from .base import LinearStep
 
 
 class _Frame(NamedTuple):
@@ -31,32 +31,34 @@ class _Frame(NamedTuple):
         return _Frame(term.prior, term.prior._closed_form(), K, squared_gain(K), on_signal)
 
 
-class FrameSubproblem(Subproblem):
+class FrameStep(LinearStep):
     """If each ``K_i^T K_i`` is a multiple of the identity, the splits only shift the Hessian of the data term."""
 
-    def __init__(self, problem: Problem, rho: float, as_given: bool, on_coefficients: float) -> None:
-        super().__init__(problem, rho, as_given, on_coefficients)
+    def __init__(self, problem: Problem, rho: float, as_given: bool, factors: Sequence[float]) -> None:
+        super().__init__(problem, rho, as_given, factors)
         self._frames = [_Frame.of(term, self.on_signal(term)) for term in self.terms]
         #: Whether `update_in_place` applies, which takes one number for each penalty.
         self.can_fuse = not any(isinstance(penalty, np.ndarray) for penalty in self.penalties)
 
     @staticmethod
-    def objection(problem: Problem) -> str | None:
+    def objection(problem: Problem, as_given: bool = False) -> str | None:
         D = problem.dictionary
         if problem.smooth:
             return "its exact solve has no room for smooth priors"
-        if not problem.data.model.solvable:
-            return "the operator of the data term is too large to factorise"
         if D is not None and D.cogram_scale is None:
             return f"the dictionary {D!r} is not known to have D D^T = c I"
-        for term in problem.terms:
+        for term in problem.terms if as_given else problem.whole_terms:
             transform = term.transform if term.dictionary is D else term.operator
             if transform is not None and transform.gram_scale is None:
                 return f"the transform {transform!r} is not known to have W^T W = c I"
+        if not problem.data.model.solvable:
+            return "the operator of the data term is too large to factorise"
         return None if problem.terms else "it needs at least one non-smooth term"
 
-    def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        on_signal, on_coefficients = _Pull(), _Pull()
+    def solve(
+        self, targets: Sequence[np.ndarray], near: np.ndarray, images: Sequence[np.ndarray] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        on_signal, on_coefficients = _Springs(), _Springs()
         for frame, target, rho in zip(self._frames, targets, self.penalties, strict=False):
             (on_signal if frame.on_signal else on_coefficients).add(frame, target, rho)
         target, D = on_signal.plus(self.correlation(targets)), self.dictionary
@@ -112,7 +114,7 @@ def _update_split(frame: _Frame, image: np.ndarray, u: np.ndarray, rho: float) -
     return gap
 
 
-class _Pull:
+class _Springs:
     """``sum_i rho_i |K_i x - t_i|^2 / 2``, which for tight frames is ``stiffness |x|^2 / 2 - <unit * total, x>``.
 
     The factor ``unit`` is kept apart, since equal penalties then cost one multiplication in all.
@@ -125,16 +127,16 @@ class _Pull:
 
     def add(self, frame: _Frame, target: np.ndarray, rho: float | np.ndarray) -> None:
         self.stiffness = self.stiffness + rho * frame.gain
-        pull, owned = (target, False) if frame.K is None else (frame.K.apply_adjoint(target), True)
+        force, owned = (target, False) if frame.K is None else (frame.K.apply_adjoint(target), True)
         if isinstance(rho, np.ndarray):
-            pull, owned, rho = pull * rho, True, 1.0
+            force, owned, rho = force * rho, True, 1.0
         if self.total is None:
-            self.total, self.unit, self._owned = pull, rho, owned
+            self.total, self.unit, self._owned = force, rho, owned
             return
         if abs(rho - self.unit) > 1e-14 * rho:
-            pull, owned = entrywise(np.multiply, pull, rho / self.unit, out=pull if owned else None), True
-        out = self.total if self._owned else pull if owned else None
-        self.total, self._owned = entrywise(np.add, self.total, pull, out=out), True
+            force, owned = entrywise(np.multiply, force, rho / self.unit, out=force if owned else None), True
+        out = self.total if self._owned else force if owned else None
+        self.total, self._owned = entrywise(np.add, self.total, force, out=out), True
 
     def plus(self, correlation: np.ndarray) -> np.ndarray:
         if self.total is None:

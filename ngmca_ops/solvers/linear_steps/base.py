@@ -13,41 +13,57 @@ from ..problem import Problem, Term, squared_gain
 from ..splits import LossSplit, Split, is_entrywise
 
 
-class Subproblem(ABC):
+class LinearStep(ABC):
     """Minimises ``f(D x) + sum_i rho_i |K_i x - t_i|^2 / 2`` for targets ``t_i``. A loss is the last of the splits.
 
     With ``as_given``, every prior has the penalty ``rho``. Otherwise each split is measured in the units of the signal,
-    so that the scale of its operator does not matter, and follows the curvature of each sample where it can. The
-    penalty of a term on the coefficients of a dictionary is also multiplied by ``on_coefficients``.
+    so that the scale of its operator does not matter, and follows the curvature of each sample where it can. A long
+    run gives ``factors`` to multiply the penalties of the `plain_splits` by.
     """
 
-    def __init__(self, problem: Problem, rho: float, as_given: bool, on_coefficients: float) -> None:
+    def __init__(self, problem: Problem, rho: float, as_given: bool, factors: Sequence[float]) -> None:
         self.data, self.model, self.dictionary = problem.data, problem.data.model, problem.dictionary
-        self.rho = rho
-        self.terms = [*problem.terms, *problem.smooth_terms]
+        self.rho, self.cache = rho, problem.cache
+        self.terms = [*(problem.terms if as_given else problem.whole_terms), *problem.smooth_terms]
         # The squared length in the signal's units of a unit difference, in each split.
         self.shares = [self._share(term) for term in self.terms]
-        self.splits: list[Split | LossSplit] = []
+        self.splits: list[Any] = []
         for term, share in zip(self.terms, self.shares, strict=True):
-            graded = self.model.grading is not None and term.operator is None and self.on_signal(term)
-            penalty: Any = rho * share * (1.0 if self.on_signal(term) else on_coefficients)
-            if graded and is_entrywise(term.prior):
+            penalty: Any = rho * share
+            if self._is_graded() and term.operator is None and self.on_signal(term) and is_entrywise(term.prior):
                 penalty = penalty * self.model.grading
             self.splits.append(Split.of(term, rho if as_given else penalty))
-        if isinstance(self.data, Misfit):
-            self.splits.append(LossSplit(self.data, self.dictionary))
+        self.splits += self._loss_splits()
+        for i, factor in enumerate(factors[: len(self.plain_splits)]):
+            self.splits[i] = self.splits[i]._replace(rho=factor * self.splits[i].rho)
         self.penalties = [split.rho for split in self.splits]
 
+    @property
+    def plain_splits(self) -> list[Split]:
+        """The splits whose penalties are not part of the Hessian of the data term."""
+        return [split for split in self.splits if isinstance(split, Split)]
+
+    def _loss_splits(self) -> Sequence[Split | LossSplit]:
+        return [LossSplit(self.data, self.dictionary)] if isinstance(self.data, Misfit) else []
+
+    def _is_graded(self) -> bool:
+        return self.model.grading is not None
+
     @abstractmethod
-    def solve(self, targets: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the minimiser x and its signal D x, in new arrays. An iterative method starts from ``near``."""
+    def solve(
+        self, targets: Sequence[np.ndarray], near: np.ndarray, images: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the minimiser x and its signal D x, in new arrays.
+
+        A method that solves for the change in x starts from ``near``, whose ``images`` are ``K_i near``.
+        """
 
     def on_signal(self, term: Term) -> bool:
         """Whether a term acts on the signal D x, as opposed to the coefficients x."""
         return term.dictionary is self.dictionary
 
     def correlation(self, targets: Sequence[np.ndarray]) -> np.ndarray:
-        """Return the pull of the data on the signal."""
+        """Return the right-hand side that the data give."""
         if isinstance(self.data, Misfit):
             return self.data.model.back_project(self.data.model.weights * targets[-1])
         return self.model.correlation
