@@ -14,7 +14,6 @@ from .operators import *
 from .priors import *
 from .recipes.assumptions import ASSUMPTIONS
 from .recipes.automatic import AutomaticStart
-from .recipes.line_shape import LineShape
 from .recipes.variants import VARIANTS, variant
 from .results.assessment import Assessment
 from .results.fit import Fit

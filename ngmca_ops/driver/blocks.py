@@ -16,16 +16,39 @@ from ..priors import Prior, as_prior
 from ..priors.base import PriorLike
 from ..solvers import DivergenceError
 from .model import Model
+from .schedule import Phase
+
+_WARM_UP = Phase(12, sigmas=3.0, start="peak")
 
 
 class Block(ABC):
     """One group of unknowns. At each iteration the driver asks every block in turn to update itself.
 
-    The driver works on a shallow copy, so a block may keep what it likes on ``self`` from :meth:`begin` on.
+    Only :meth:`update` is required. A fit calls the methods in the order in which they stand here. It works on a
+    shallow copy, so a block may keep what it likes on ``self``. If the phases are run twice, each run begins with
+    what the block kept up to the start.
+
+    :meth:`Fit.transform` runs the blocks that set a part of Y again, from :meth:`begin` on, with the spectra held.
     """
 
     #: Its key in ``model.values``, in ``Phase.hold`` and in ``fit.extras``.
     name: str
+
+    def warm_up(self, model: Model) -> bool:
+        """Take a part out of Y before the start sees it, with :meth:`Model.set_extra`. Return True for another round.
+
+        Before each round, the noise is estimated anew from what the parts leave, and ``model.A @ model.S`` is the best
+        fit to that of the model's rank, with factors of any sign. A start such as ``Facets()(model)`` turns it into
+        an A. ``model.iteration`` counts the rounds, and there are no priors yet.
+        """
+        return False
+
+    def propose_start(self, model: Model, name: str) -> tuple[np.ndarray | None, np.ndarray | None] | None:
+        """Return a better pair ``(A, S)`` than the start that is in the model, or None. ``name`` is the block's own.
+
+        If one of the two is None, that one is found by least squares. Factors that the caller gave are left alone.
+        """
+        return None
 
     def begin(self, model: Model) -> None:  # noqa: B027
         """Get ready for a phase."""
@@ -37,6 +60,9 @@ class Block(ABC):
     def penalty(self, model: Model) -> float:
         """Return this block's share of the cost, beside the misfit."""
         return 0.0
+
+    def finish(self, model: Model) -> None:  # noqa: B027
+        """Leave the results in the model, once the factors are final."""
 
 
 class PriorBlock(Block):
@@ -92,6 +118,19 @@ class AdditiveBlock(PriorBlock):
 
     ``AdditiveBlock("outliers", L1())`` takes up spikes. The result is in ``fit.extras[name]``.
     """
+
+    def warm_up(self, model: Model) -> bool:
+        """Take what stands out from a plain low-rank fit, or outliers would pass for pure samples and for noise."""
+        step, steps = model.iteration, _WARM_UP.iterations
+        if step == 0:
+            self.begin(model)
+        # Directions enter one by one, so that a large outlier is taken up before it can claim one.
+        count, rough = min(model.rank, 1 + 2 * step * model.rank // steps), model.copy()
+        rough.values.update(A=model.values["A"][:count], S=model.S[:count])
+        rough.phase, rough.progress = _WARM_UP, 1 - 0.5**step
+        self.update(rough)
+        model.set_extra(self.name, rough.extras[self.name])
+        return step + 1 < steps
 
     def update(self, model: Model) -> None:
         value = model.extras.get(self.name, np.zeros(model.data.shape, model.data.dtype))

@@ -63,6 +63,8 @@ def run(
         model = loop.model
     except KeyboardInterrupt:
         model, reason = loop.recorder.latest, "interrupted"
+    for block in loop.blocks.values():
+        block.finish(model)
     Scale(loop.scale.free).normalise(model, to_unit=True)
     contributors = tuple(block for block in blocks if block.name in loop.contributors)
     return Outcome(model, schedule, loop.recorder.history(), reason, contributors)

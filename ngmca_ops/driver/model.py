@@ -50,6 +50,7 @@ class Model:
         self.target, self.rank, self.rng, self.observed = target, rank, rng, target.data
         self.values: dict[str, np.ndarray] = {}
         self.extras: dict[str, np.ndarray] = {}
+        self.modelled: tuple[str, ...] = ()
         self.choices: dict[str, str] = {}
         self.iteration, self.phase, self.progress, self.settled = 0, Phase(1), 1.0, False
         self.blocks: dict[str, Any] = {}
@@ -99,9 +100,35 @@ class Model:
             unexplained = split_weights(expansion.weights)[1] * (expansion.target - self.target.signal(self.A, self.S))
         return unexplained + self.extras[without] if without in self.extras else unexplained
 
-    def set_extra(self, name: str, value: np.ndarray) -> None:
-        """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains."""
+    def least_squares(self, without: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the data that ``A S`` and the part named ``without`` are to match together, and their weights.
+
+        Both have the shape of Y, and the weights are zero at holes. With a loss, this is the weighted least squares
+        that has the slope of the loss at the current prediction, so a block that solves it at each update obeys that.
+        """
+        if self.target.entries is None:
+            data, weights = self.target.Y, self.precision.reshape(-1, *(1,) * (self.target.Y.ndim - 1))
+        else:
+            weights, data = self.target.expansion(self.A, self.S)[:2]
+        return data + self.extras[without] if without in self.extras else data, np.broadcast_to(weights, data.shape)
+
+    def is_held(self, name: str) -> np.ndarray:
+        """Return which entries of ``values[name]`` cannot change now, since the phase or a constraint fixes them."""
+        value = self.values[name]
+        if name in self.phase.hold or name not in self.blocks:
+            return np.full(value.shape, bool(self.blocks))  # before the phases, nothing is held
+        # An entry is fixed if the projection takes it to one place from above and from below.
+        step = np.abs(value).max() * np.random.default_rng(0).uniform(1, 2, value.shape) + np.finfo(float).tiny
+        above, below = (self.prior(name).project(value + x) for x in (step, -step))
+        return above == below
+
+    def set_extra(self, name: str, value: np.ndarray, modelled: bool = False) -> None:
+        """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains.
+
+        With ``modelled``, :meth:`Fit.reconstruction` includes it, as suits a baseline. Without, it counts as a fault.
+        """
         self.values[name] = self.extras[name] = value
+        self.modelled = tuple(x for x in self.extras if (modelled if x == name else x in self.modelled))
         offset: Any = sum(self.extras.values())
         self.target = replace(self.target, data=ArrayData(self.Y - offset), offset=offset)
 

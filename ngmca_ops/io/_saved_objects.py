@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .. import driver, losses, operators, priors
+from .. import driver, losses, models, operators, priors
 from ..operators.foreign import Matrix, Reshaped
 from ..priors.calculus.sum import Sum
 from ..priors.nonnegative import NonNegativePart
@@ -52,7 +52,7 @@ def rebuild(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
 
 @cache
 def _constructors() -> dict[str, Callable[..., Any]]:
-    parts: list[Any] = [driver, losses, operators, priors]
+    parts: list[Any] = [driver, losses, models, operators, priors]
     kinds = losses.Loss | priors.Prior | operators.Operator | driver.Block
     public = {name: getattr(part, name) for part in parts for name in part.__all__}
     return {name: kind for name, kind in public.items() if isinstance(kind, type) and issubclass(kind, kinds)} | {

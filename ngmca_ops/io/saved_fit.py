@@ -31,7 +31,7 @@ _HISTORY = ("misfit", "change", "thresholds", "phase", "cost")
 _OPTIONAL = ("coefficients", "axis")
 _FACTS = (
     *("loss", "assumption", "assumption_given", "method", "mixing", "explained_variance"),
-    *("removed", "sigmas", "frame", "unsaved_constraints"),
+    *("removed", "modelled", "sigmas", "frame", "unsaved_constraints"),
 )
 
 

@@ -1,3 +1,5 @@
 """What a user may know of the mixtures, as priors and blocks. Each uses only what a user's own could use."""
 
-__all__: list[str] = []
+from .line_shape import LineShape
+
+__all__ = ["LineShape"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,9 +13,8 @@ from ..data.base import ArrayData
 from ..data.low_rank import weight_profiles
 from ..data.observations import Observations
 from ..data.sparse_part import SparsePart
-from ..driver.blocks import AdditiveBlock, Block
+from ..driver.blocks import Block
 from ..driver.model import Model
-from ..driver.schedule import Phase
 from ..engine.preparation import blind_target
 from ..engine.thresholds import has_automatic_thresholds
 from ..noise.estimate import estimate_noise
@@ -28,7 +26,7 @@ from ..support.warnings import warn
 
 #: Y in memory gives way to its subspace if it has more than this many measurements for each direction.
 _WORTH_REDUCING = 4
-_WARM_UP = Phase(12, sigmas=3.0, start="peak")
+_MOST_ROUNDS = 100
 #: Weights of samples within this ratio of each other are even enough for the start.
 _UNEVEN = 2.0
 
@@ -74,8 +72,7 @@ def prepare(
     def model_of(observed: Observations) -> Model:
         return Model(blind_target(observed, rank, noise, _weighs_by_noise(observed, prior)), rank, rng)
 
-    additive = [block for block in blocks if isinstance(block, AdditiveBlock)]
-    model = _warm_up(model_of, observed, additive) if additive else model_of(observed)
+    model = _warm_up(model_of, observed, blocks)
     directions, evened = len(model.subspace.strengths), None
     if shot is not None:
         model.choices["shot noise"] = "found, so bright measurements and samples count less"
@@ -113,32 +110,23 @@ def _evened(Y: np.ndarray, rank: int, variances: np.ndarray, scales: np.ndarray)
     return Evened(subspace, noise)
 
 
-def _warm_up(
-    model_of: Callable[[Observations], Model], observed: Observations, blocks: Sequence[AdditiveBlock]
-) -> Model:
-    """Let additive blocks take their part of Y, beside a plain low-rank fit, before the start sees the data.
-
-    Otherwise outliers would pass for pure samples, and inflate the noise estimate.
-    """
-    model, blocks = model_of(observed), [copy.copy(block) for block in blocks]
-    for block in blocks:
-        block.begin(model)
-    for step in range(_WARM_UP.iterations):
-        # Directions enter one by one, so that a large outlier is taken up before it can claim one.
-        count = min(model.rank, 1 + 2 * step * model.rank // _WARM_UP.iterations)
-        model.values.update(A=model.subspace.basis[:, :count].T, S=model.subspace.coordinates[:count])
-        model.phase, model.progress = _WARM_UP, 1 - 0.5**step
-        for block in blocks:
-            block.update(model)
-
-        parts = {block.name: model.extras[block.name] for block in blocks}
-        taken = sum(parts.values())
-        if not (rest := observed.Y - taken).any():
+def _warm_up(model_of: Callable[[Observations], Model], observed: Observations, blocks: Sequence[Block]) -> Model:
+    """Return the model once the blocks have taken their parts of Y, in rounds: see :meth:`Block.warm_up`."""
+    model = model_of(observed)
+    for step in range(_MOST_ROUNDS if blocks else 0):
+        before, rough = model.target.offset, model.copy()
+        rough.values.update(A=model.subspace.basis[:, : model.rank].T, S=model.subspace.coordinates[: model.rank])
+        rough.iteration = step
+        blocks = [block for block in blocks if block.warm_up(rough)]
+        if (taken := rough.target.offset) is not before:
+            if (rest := observed.Y - taken).any():
+                model = model_of(replace(observed, data=ArrayData(rest)))
+                model.observed = ArrayData(model.Y + taken)
+                if (entries := model.target.entries) is not None:
+                    model.target = replace(model.target, entries=replace(entries, Y=observed.Y))
+            for name, part in rough.extras.items():
+                model.set_extra(name, part, name in rough.modelled)
+        model.reports = rough.reports
+        if not blocks:
             break
-        model = model_of(replace(observed, data=ArrayData(rest)))
-        model.observed = ArrayData(model.Y + taken)
-        if (entries := model.target.entries) is not None:
-            model.target = replace(model.target, entries=replace(entries, Y=observed.Y))
-        for name, part in parts.items():
-            model.set_extra(name, part)
     return model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -48,6 +49,7 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     if not observed.data.energies.any():
         return Separation(fit_of_nothing(observed, rank))
 
+    given, asked = asked.blocks, replace(asked, blocks=[copy.copy(block) for block in asked.blocks])
     looks_for_faults = not (asked.names_loss or asked.blocks)
     model, evened, spikes = prepare(observed, rank, rng, prior, asked.noise, asked.blocks, looks_for_faults)
     if isinstance(count, RankEstimate):
@@ -80,6 +82,8 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
         raise KeyboardInterrupt  # there is no iterate of all of S to return
 
     warn_about(outcome)
+    names = [block.name for block in outcome.contributors]
+    outcome = outcome._replace(contributors=tuple(block for block in given if block.name in names))
     fit = fit_of(
         outcome,
         observed,

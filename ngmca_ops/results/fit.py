@@ -66,6 +66,8 @@ class Fit:
         ``values``. It is None if the fit left Y as it was without looking.
     removed
         The names of the ``extras`` that are parts of Y, so that A S was fitted to what they leave.
+    modelled
+        Those of the removed parts that belong to the reconstruction, such as a background.
     explained_variance
         The share of the sum of squares of Y, less what was removed, that the fit accounts for.
     """
@@ -87,6 +89,7 @@ class Fit:
     assumption: str | None = None
     spikes: SparsePart | None = None
     removed: tuple[str, ...] | None = None
+    modelled: tuple[str, ...] = ()
     explained_variance: float | None = None
     # Whether the caller stated the assumption.
     assumption_given: bool = False
@@ -126,8 +129,8 @@ class Fit:
         return self.stop_reason == "interrupted"
 
     def reconstruction(self) -> np.ndarray:
-        """Return ``A S``, in the shape of Y."""
-        return mix(self.A, self._loaded("the reconstruction").S)
+        """Return ``A S`` in the shape of Y, with the shifts and the background if the fit has those."""
+        return sum((self.extras[name] for name in self.modelled), mix(self.A, self._loaded("the reconstruction").S))
 
     @property
     def _dimensions(self) -> Dimensions:

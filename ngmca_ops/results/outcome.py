@@ -34,6 +34,7 @@ def fit_of(outcome: Outcome, observed: Observations, settings: dict[str, str], *
         constraints=_constraints(model),
         loss=None if observed.loss.is_least_squares else observed.loss,
         removed=tuple(model.extras),
+        modelled=model.modelled,
         explained_variance=1 - left / total if total else 1.0,
         blocks=outcome.contributors,
         sigmas=model.phase.sigmas,

@@ -14,7 +14,7 @@ from ..priors import Prior, Synthesis
 from ..priors.base import Wrapper
 from ..priors.calculus.sum import Sum
 from ..support.warnings import warn
-from .blind_deconvolution import best_kernel, best_width
+from ._blind_deconvolution import best_kernel, best_width
 
 #: A free kernel reaches at least this many widths to each side.
 _REACH = 4
