@@ -51,7 +51,7 @@ sphinx_gallery_conf = {
 
 #: The reference shares out the top-level names by the layer that defines them, and gives each submodule a page.
 LAYERS = {"operators": "Operators", "priors": "Priors", "solvers": "Solvers", "driver": "Driver"}
-LAYERS |= {"losses": "Losses", "starts": "Starts"}
+LAYERS |= {"losses": "Losses", "starts": "Starts", "models": "Structured models"}
 MODULES = ngmca_ops._SUBMODULES
 
 

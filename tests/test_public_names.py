@@ -11,7 +11,7 @@ import ngmca_ops as ng
 
 ENTRY_POINTS = """
     ASSUMPTIONS AutomaticStart
-    Assessment Fit LineShape RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read
+    Assessment Fit RankEstimate Solution VARIANTS assess estimate_rank explain invert limit_memory load read
     separate solve variant
 """
 LAYERS = {
@@ -31,14 +31,15 @@ LAYERS = {
     """,
     "losses": "DataTerm Huber LeastSquares Loss Poisson SquaredError data_term",
     "driver": "AdditiveBlock Block History Model Phase linear_schedule",
+    "models": "Kinetics LineShape Parametric Trilinear",
     "starts": "BestOf Facets IndependentDetails Midway PureSamples RandomStart Start TypicalSamples",
 }
 SUBMODULES = {
     "baselines": "BY_NAME als multiplicative smooth_nmf sparse_hals",
     "datasets": """
-        Mixture broad_spectra cosmic_rays designed_mixtures diffusion_decays distorted elution hyperspectral_scene
-        image_mixture kinetics micrograph mix nmr_mixture nmr_spectra photographs photon_counts spectra
-        spectra_from_peaks varying_scene
+        Mixture broad_spectra cosmic_rays designed_mixtures diffusion_decays distorted elution excitation_emission
+        hyperspectral_scene image_mixture kinetics micrograph mix nmr_mixture nmr_spectra photographs photon_counts
+        spectra spectra_from_peaks titration varying_scene
     """,
     "estimator": "NGMCA",
     "experiments": "load_study plot_study study",

@@ -41,8 +41,15 @@ _ENOUGH_SPECTRA = 32
 
 
 def transform(fit: Fit, Y: Any, *options: Any) -> np.ndarray:
-    if is_alone := not is_annotated(Y) and np.ndim(Y) == 1:
-        Y = Y.to_frame().T if is_pandas(Y) else Y.expand_dims("spectrum ") if is_xarray(Y) else np.asanyarray(Y)[None]
+    is_map = _has_outer_sources(fit) and options[0] != "A" and not is_annotated(Y) and np.shape(Y) == fit.S.shape[1:]
+    if is_alone := is_map or (not is_annotated(Y) and np.ndim(Y) == 1):
+        Y = (
+            Y.to_frame().T
+            if is_pandas(Y) and Y.ndim == 1
+            else Y.expand_dims("spectrum ")
+            if is_xarray(Y)
+            else np.asanyarray(Y)[None]
+        )
     applied, solved = carry_over(fit, Y, *options)
     return applied.S if solved == "S" else applied.A[0] if is_alone else applied.A
 
@@ -60,7 +67,7 @@ def carry_over(
     if keep not in (None, "S", "A"):
         raise ValueError(f"keep names the factor that stays as it was fitted, 'S' or 'A', not {keep!r}")
     spectra, ndim = "S" if fit.S.ndim == 2 else "A", len(np.shape(Y.Y if is_annotated(Y) else Y))
-    keep = keep or spectra
+    keep = keep or ("S" if _has_outer_sources(fit) else spectra)
     fit = fit._loaded("keeping S") if keep == "S" else fit
     # Spectra lie along the rows of a table, and down the bands of a cube.
     along_rows = ndim == 2 if keep == spectra else keep == "S"
@@ -188,6 +195,11 @@ class _Carried:
             self.rule.update(model)
             model.target = target
         return model
+
+
+def _has_outer_sources(fit: Fit) -> bool:
+    """Such maps belong to the compounds, as spectra do, so new data are new mixtures of them."""
+    return fit.constraints.get("S", Constraints()).outer is not None
 
 
 def _at_hand(thing: Any, argument: str) -> Any:

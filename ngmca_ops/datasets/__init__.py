@@ -4,7 +4,7 @@ from ._faults import cosmic_rays, distorted, photon_counts
 from ._images import hyperspectral_scene, image_mixture, photographs
 from ._mixture import Mixture, mix
 from ._scenes import micrograph, varying_scene
-from ._series import designed_mixtures, diffusion_decays, elution, kinetics
+from ._series import designed_mixtures, diffusion_decays, elution, excitation_emission, kinetics, titration
 from ._spectra import broad_spectra, nmr_mixture, nmr_spectra, spectra_from_peaks
 from ._spectroscopy import spectra
 
@@ -16,6 +16,7 @@ __all__ = [
     "diffusion_decays",
     "distorted",
     "elution",
+    "excitation_emission",
     "hyperspectral_scene",
     "image_mixture",
     "kinetics",
@@ -27,5 +28,6 @@ __all__ = [
     "photon_counts",
     "spectra",
     "spectra_from_peaks",
+    "titration",
     "varying_scene",
 ]

@@ -18,6 +18,7 @@ from ..priors.base import as_rows
 from ..priors.constraint import is_close
 from ..support.overrides import acts_as
 from ..support.warnings import warn
+from .delegated import updates_itself
 from .model import Model
 from .scale import Scale
 
@@ -46,12 +47,19 @@ def constraints_in(priors: dict[str, Prior]) -> list[_Constraint]:
 
 def free_scales(model: Model, priors: dict[str, Prior]) -> np.ndarray:
     """Return the components whose scale no constraint in ``priors`` fixes."""
+    if any(map(updates_itself, priors.values())):
+        return np.zeros(model.rank, bool)
     fixed = [_fixed_scales(c.prior, c.argument(model)) for c in constraints_in(priors)]
     return ~np.any([np.zeros(model.rank, bool), *fixed], axis=0)
 
 
 def arrange(model: Model, priors: dict[str, Prior], reorder: bool) -> None:
     """Find which scales the constraints fix, then order and scale the components to suit them."""
+    if any(map(updates_itself, priors.values())):
+        model.values.update(
+            {name: g.project(model.values[name]) for name, g in priors.items() if not updates_itself(g)}
+        )
+        return
     constraints = constraints_in(priors)
     fixed = [_fixed_scales(c.prior, c.argument(model)) for c in constraints]
 

@@ -107,7 +107,8 @@ class Model:
         that has the slope of the loss at the current prediction, so a block that solves it at each update obeys that.
         """
         if self.target.entries is None:
-            data, weights = self.target.Y, self.precision.reshape(-1, *(1,) * (self.target.Y.ndim - 1))
+            data = self.target.Y if self.extras else self.Y  # the target may hold only a subspace of Y
+            weights = self.precision.reshape(-1, *(1,) * (data.ndim - 1))
         else:
             weights, data = self.target.expansion(self.A, self.S)[:2]
         return data + self.extras[without] if without in self.extras else data, np.broadcast_to(weights, data.shape)
@@ -117,10 +118,12 @@ class Model:
         value = self.values[name]
         if name in self.phase.hold or name not in self.blocks:
             return np.full(value.shape, bool(self.blocks))  # before the phases, nothing is held
-        # An entry is fixed if the projection takes it to one place from above and from below.
+        # An entry is fixed if the projection takes it to one place from above, from below, and from a level start.
         step = np.abs(value).max() * np.random.default_rng(0).uniform(1, 2, value.shape) + np.finfo(float).tiny
-        above, below = (self.prior(name).project(value + x) for x in (step, -step))
-        return above == below
+        above, below, level = map(
+            self.prior(name).project, (value + step, value - step, np.full_like(step, step.max()))
+        )
+        return (above == below) & (above == level)
 
     def set_extra(self, name: str, value: np.ndarray, modelled: bool = False) -> None:
         """Set an additive part of the model, of the shape of Y. The factors are then fitted to what remains.

@@ -63,7 +63,13 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     # What the earlier formats give for the same file.
     earlier = Fit(*(getattr(fit, field.name) for field in fields(Fit) if not field.kw_only))
     earlier = replace(earlier, removed=None, **facts_in_words(words["settings"], fit.extras, bool(fit.constraints)))
-    if fit.S.ndim > 3 or in_facts or facts != _described_facts(earlier, {}) or any(facts["totals"].values()):
+    if (
+        fit.S.ndim > 3
+        or in_facts
+        or facts != _described_facts(earlier, {})
+        or any(facts["totals"].values())
+        or facts["structures"]
+    ):
         words["facts"], arrays = facts, arrays | in_facts
     if fault := _find_fault(arrays, words):
         raise ValueError(f"cannot save this fit: {fault}")
@@ -93,7 +99,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         if fault := _find_fault(arrays, words):
             raise ReadError(f"the saved fit is damaged: {fault}")
         extras = {name: arrays[f"extra_{index}"] for index, name in enumerate(words["extras"])}
-        totals = words.get("facts", {}).get("totals", {})
+        totals, structures = (words.get("facts", {}).get(name, {}) for name in ("totals", "structures"))
         if "facts" in words:
             facts = _rebuilt_facts(words["facts"], arrays)
         else:
@@ -117,6 +123,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
                     held["unimodal"],
                     tuple(held["others"]),
                     totals.get(name),
+                    **{fact: rebuild(x, arrays) for fact, x in structures.get(name, {}).items()},
                 )
                 for name, held in words.get("constraints", {}).items()
             },
@@ -129,6 +136,11 @@ def _described_facts(fit: Fit, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     facts["blocks"] = [describe(block, arrays) for block in fit.blocks]
     facts["spikes"] = None if fit.spikes is None else describe((fit.spikes.places, fit.spikes.values), arrays)
     facts["dimensions"] = describe(fit.dimensions, arrays)
+    facts["structures"] = {
+        name: {"outer": held.outer, "parametric": held.parametric}
+        for name, held in fit.constraints.items()
+        if held.outer or held.parametric
+    }
     return facts | {"totals": {name: held.total for name, held in fit.constraints.items()}}
 
 

@@ -1,5 +1,8 @@
 """What a user may know of the mixtures, as priors and blocks. Each uses only what a user's own could use."""
 
+from .kinetics import Kinetics
 from .line_shape import LineShape
+from .parametric import Parametric
+from .trilinear import Trilinear
 
-__all__ = ["LineShape"]
+__all__ = ["Kinetics", "LineShape", "Parametric", "Trilinear"]

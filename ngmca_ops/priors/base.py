@@ -50,6 +50,19 @@ class Prior(pyproximal.ProxOperator):
     ``g.precomposition(a, b)``  :math:`g(a x + b)`
     ``g.H``                     the conjugate :math:`g^*`, whose value is offered where it has a closed form
     ==========================  ================================================================================
+
+    In :func:`separate`, a prior may also work on the whole :class:`Model`, through any of these further methods.
+    ``name`` is that of its factor, ``"S"`` or ``"A"``, and ``model.least_squares()`` gives the data and their weights.
+
+    ``propose_start(model, name)``
+        Return a better pair ``(A, S)`` than the start in the model, or None. If one of the two is None, it is found by
+        least squares. Blocks have their turn first, and factors that the caller gave are left alone.
+    ``update(model, name, memory)``
+        Set ``model.values[name]``, in place of a solver's steps and before the other factor is updated. What it returns
+        is its ``memory`` at the next iteration; the first is None. Such a prior sets the order and the scale of the
+        components, so it needs ``propose_start`` too. It cannot be a term of a sum.
+    ``finish(model, name)``
+        Put results in ``fit.extras`` with ``model.report``, once the factors are final.
     """
 
     #: Whether the function is convex.
@@ -109,6 +122,10 @@ class Prior(pyproximal.ProxOperator):
     def calibrated(self, calibration: Calibration) -> Prior:
         """Return this prior with every automatic threshold replaced by a number."""
         return self
+
+    def fused_with(self, other: Prior) -> Prior | None:
+        """Return ``self + other`` as one prior with its own prox, or None to leave the two terms to the solver."""
+        return None
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         """Return the function as a formula of the variable named ``x``."""
@@ -193,7 +210,7 @@ class Prior(pyproximal.ProxOperator):
 
     def _fused_with(self, other: Prior) -> Prior | None:
         """Return ``self + other`` as one prior with an exact prox, if there is one."""
-        return None
+        return self.fused_with(other)
 
     def _closed_form(self) -> ClosedForm | None:
         """Describe the prox to the compiled kernels, if it is of the kind that they know."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.blocks import PriorBlock
+from ..driver.delegated import DelegatedFactor, updates_itself
 from ..driver.factor import Factor
 from ..driver.model import Model
 from ..engine.subproblem import Filter
@@ -21,7 +23,7 @@ def factors_for(
     mixing_prior: Prior,
     solver: Solver[Any] | None = None,
     mixing_solver: Solver[Any] | None = None,
-) -> list[Factor]:
+) -> list[PriorBlock]:
     """Return the two factors in the order of their updates. The second is the anchor, whose norms are bounded.
 
     A bound on the norm works against a penalty, so the anchor is the factor without automatic thresholds, or the
@@ -29,6 +31,10 @@ def factors_for(
     """
     sources = Factor("S", prior, solver, _details_of(mixing_prior))
     mixing = Factor("A", mixing_prior, mixing_solver, _details_of(prior))
+    if updates_itself(mixing_prior):
+        return [DelegatedFactor("A", mixing_prior), sources]
+    if updates_itself(prior):
+        return [DelegatedFactor("S", prior), mixing]
     mixing_leads = has_automatic_thresholds(mixing_prior) and (
         not has_automatic_thresholds(prior) or model.data.measurements > model.data.samples
     )

@@ -81,6 +81,7 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     if outcome.reason == "interrupted" and asked.for_mixing:
         raise KeyboardInterrupt  # there is no iterate of all of S to return
 
+    _finish_priors(outcome.model)
     warn_about(outcome)
     names = [block.name for block in outcome.contributors]
     outcome = outcome._replace(contributors=tuple(block for block in given if block.name in names))
@@ -126,6 +127,15 @@ def _alternate(model: Model, started: Started, recipe: Recipe, asked: Request, m
         return outcome
     del model.choices["mixing"]  # a block has set a constraint, which the A of the start knows nothing of
     return attempt(model, recipe.schedule)
+
+
+def _finish_priors(model: Model) -> None:
+    """Let each prior with a method ``finish`` report its results. No factor counts as held any longer."""
+    model.phase = replace(model.phase, hold=())
+    for name in ("S", "A"):
+        for leaf, transform in model.prior(name)._leaves():
+            if transform is None and hasattr(leaf, "finish"):
+                leaf.finish(model, name)
 
 
 def _settings(outcome: Outcome, observed: Observations, asked: Request) -> dict[str, str]:

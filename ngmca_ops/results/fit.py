@@ -194,10 +194,10 @@ class Fit:
 
         .. math:: \arg\min_{a \ge 0} \sum w \odot \ell(a S, y) \quad \text{for each spectrum } y
 
-        The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. The fit's loss
-        is used, spikes are taken out if the fit looked for them, and its further blocks take their part, such as a
-        baseline. The amounts keep its non-negativity and closure. Its other priors on the amounts tie the measurements
-        together, and are not applied.
+        The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. After
+        :class:`Trilinear` on S, its maps are the spectra. The fit's loss is used, spikes are taken out if the fit
+        looked for them, and its further blocks take their part, such as a baseline. The amounts keep its non-negativity
+        and closure. Its other priors on the amounts tie the measurements together, and are not applied.
 
         Parameters
         ----------

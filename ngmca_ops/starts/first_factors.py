@@ -12,6 +12,7 @@ from .._kernels.dense import inner_products
 from .._kernels.threads import resting_blas
 from ..driver import Block, Model
 from ..driver.arrangement import arrange
+from ..driver.factor import Factor
 from ..engine.subproblem import source_term
 from ..operators import Operator
 from ..priors import Prior
@@ -75,7 +76,7 @@ def place_start(
     given. It looks for sparse details in ``frame``, or in the frame of each prior, or else in wavelets.
     The named variants all get wavelets, so that they are compared from one start.
 
-    Unless the factors are given, each prior and block with a method ``propose_start(model, name)`` then has its turn.
+    Unless the factors are given, each block and prior with a method ``propose_start(model, name)`` then has its turn.
     It finds the start so far in the model, and ``name`` is the key in ``model.values`` that it is in charge of. It
     returns None, or a better pair ``(A, S)``. If one of the two is None, that one is found by least squares.
     """
@@ -83,9 +84,10 @@ def place_start(
     priors = {name: prior._on_shape(shapes[name]) for name, prior in priors.items()}
     frames = {name: None if is_variant and name == "S" else frame_in(prior) for name, prior in priors.items()}
     model = StartingModel(model, evened, frames if frame is None else frames | {"S": Frame(frame)})
+    model.blocks = {name: Factor(name, prior) for name, prior in priors.items()}  # so that a start can ask for a prior
 
-    parts = [(name, leaf) for name, prior in priors.items() for leaf, W in prior._leaves() if W is None]
-    parts += [(block.name, block) for block in blocks]  # type: ignore[misc]
+    parts: list[tuple[str, Any]] = [(block.name, block) for block in blocks]
+    parts += [(name, leaf) for name, prior in priors.items() for leaf, W in prior._leaves() if W is None]
     proposers = [(name, part.propose_start) for name, part in parts if hasattr(part, "propose_start")]
     if isinstance(start, GivenStart):
         model.choices["start"], proposers = "given", []
@@ -96,11 +98,13 @@ def place_start(
             _set_factors(model, _guess(model, start), None)
         if isinstance(start, RandomStart):
             model.values["S"] = start.first_sources(model)
-    was_proposed = _take_proposals(model, proposers)
+    if was_proposed := _take_proposals(model, proposers):  # the result then rests on no assumption of the start
+        model.assumption = None
+        model.choices.pop("assumed", None)
     arrange(model, priors, reorder=not isinstance(start, GivenStart))
 
     geometry, columns = model.geometry, list[int]()
-    requirements = list(requirements_of(priors, model.values))
+    requirements = [] if was_proposed else list(requirements_of(priors, model.values))
     may_stand = not was_proposed and all(one.is_sign for one in requirements)
     is_movable = geometry is not None and geometry.rank == model.rank and is_full_rank(geometry.analyser @ model.A)
     if geometry is not None and is_movable and not (may_stand or was_proposed):

@@ -1,0 +1,126 @@
+"""Components that are outer products of two profiles."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import reduce
+from numbers import Integral
+
+import numpy as np
+from scipy.linalg import khatri_rao
+
+from ..driver import Model
+from ..priors import Constraint, NonNegative, Prior
+from ..priors.constraint import indicator
+from ._other_factor import OTHER, forbids_negatives, weighted_table
+from ._outer_products import OuterProducts
+
+_RANDOM_STARTS, _MOST_ROUNDS = 7, 100
+#: A loss is expanded again at the result, this many times at most.
+_REWEIGHTINGS = 4
+
+
+class Trilinear(Constraint):
+    r"""The constraint that each component is an outer product, :math:`x_{j k} = u_j v_k`, as in PARAFAC.
+
+    On S, it suits excitation-emission maps, with Y of shape ``(m, h, w)``. On A, it suits runs that are stacked in the
+    rows of Y, if each compound has the same profile in all of them. Such a fit is unique unless two components share a
+    profile. Add :class:`NonNegative` for non-negative profiles. Components with more axes get a profile along each.
+
+    The profiles of S are in ``fit.extras["S_profiles_0"]``, of shape ``(r, h)``, and ``fit.extras["S_profiles_1"]``,
+    of shape ``(r, w)``. Those of A have the same names with an A. The first carries the scale, and the second has unit
+    norm.
+
+    Parameters
+    ----------
+    shape
+        The shape of one component, if it is stored flat: ``(runs, times)`` for A, with one run after another.
+    """
+
+    convex = False
+    separable = True
+    non_negative = False
+
+    def __init__(self, shape: Sequence[int] | None = None) -> None:
+        self.shape = None if shape is None else tuple(np.ravel(shape).tolist())
+        if self.shape is not None and not (
+            len(self.shape) > 1 and all(isinstance(side, Integral) and int(side) > 1 for side in self.shape)
+        ):
+            raise ValueError(f"Trilinear takes two sizes of at least 2, such as (runs, times), not {shape!r}")
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        products = [reduce(np.multiply.outer, profiles) for profiles in zip(*self.profiles(x), strict=True)]
+        return np.array(products, x.dtype).reshape(x.shape)
+
+    def profiles(self, x: np.ndarray) -> list[np.ndarray]:
+        """Return the profiles of the outer products nearest to the rows of ``x``: an ``(r, side)`` array an axis."""
+        components = np.asarray(x, float).reshape(len(x), *self.sides(x.shape[1:]))
+        found = [_nearest_profiles(component, self.non_negative) for component in components]
+        return [np.array(along_axis) for along_axis in zip(*found, strict=True)]
+
+    def sides(self, signal: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the lengths of the profiles, for components of the shape ``signal``."""
+        if self.shape is None and sum(side > 1 for side in signal) < 2:
+            raise ValueError(
+                f"Trilinear needs components with two axes, and these have shape {signal}. "
+                "Give Y the shape (m, h, w), or state the two sizes, as in Trilinear((runs, times))"
+            )
+        if self.shape is not None and (math.prod(self.shape),) != signal != self.shape:
+            raise ValueError(f"Trilinear({self.shape}) does not fit components of shape {signal}")
+        return self.shape or signal
+
+    def fused_with(self, other: Prior) -> Prior | None:
+        if type(other) is not NonNegative:
+            return None
+        fused = copy.copy(self)
+        fused.non_negative = True
+        return fused
+
+    def propose_start(self, model: Model, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Fit all three sets of profiles at once. Projections alone would take thousands of iterations to get there."""
+        own, other = model.values[name], model.values[OTHER[name]]
+        shape = (*self.sides(own.shape[1:]), other[0].size)
+        signs = [forbids_negatives(model.prior(name), own.shape)] * (len(shape) - 1)
+        signs.append(forbids_negatives(model.prior(OTHER[name]), other.shape))
+        starts = [[x.T for x in (*self.profiles(own), other.reshape(model.rank, -1).astype(float))]]
+        starts += [[model.rng.random((side, model.rank)) for side in shape] for _ in range(_RANDOM_STARTS)]
+
+        Y, weights = weighted_table(model, name)
+        for _ in range(_REWEIGHTINGS):
+            uneven = np.broadcast_to(weights, Y.shape).reshape(shape) if np.ptp(weights) else None
+            *profiles, last = found = OuterProducts(Y.reshape(shape), uneven, signs).best_from(starts)
+            model.values[name] = reduce(khatri_rao, profiles).T.reshape(own.shape).astype(own.dtype)
+            model.values[OTHER[name]] = last.T.reshape(other.shape).astype(other.dtype)
+            before, (Y, weights), starts = weights, weighted_table(model, name), [found]
+            if np.array_equal(before, weights):
+                break
+        model.choices["start"] = f"the best of {_RANDOM_STARTS + 1} fits by outer products"
+        return model.A, model.S
+
+    def finish(self, model: Model, name: str) -> None:
+        for axis, profiles in enumerate(self.profiles(model.values[name])):
+            model.report(f"{name}_profiles_{axis}", profiles)
+
+    def formula(self, x: str = "x", latex: bool = False) -> str:
+        outer = indicator(f"{x} = u v^T", latex)
+        return f"{NonNegative().formula(x, latex)} + {outer}" if self.non_negative else outer
+
+
+def _nearest_profiles(array: np.ndarray, non_negative: bool) -> list[np.ndarray]:
+    """The power method, from the lines through the largest entry. With signs, the result is only locally the best."""
+    peak = np.unravel_index(np.argmax(array if non_negative else np.abs(array)), array.shape)
+    profiles = [np.eye(1, side, place)[0] for side, place in zip(array.shape, peak, strict=True)]
+    for _ in range(_MOST_ROUNDS):
+        before = profiles[0]
+        for axis in reversed(range(array.ndim)):
+            others = profiles[:axis] + profiles[axis + 1 :]
+            line = reduce(np.matmul, others[::-1], np.moveaxis(array, axis, 0))
+            line = np.maximum(line, 0) if non_negative else line
+            size = np.linalg.norm(line)
+            profiles[axis] = line / (size or 1)
+        if np.linalg.norm(profiles[0] - before) < 1e-9:
+            break
+    signs = [-1 if profile.sum() < 0 else 1 for profile in profiles[1:]]
+    return [factor * x for factor, x in zip([size * math.prod(signs), *signs], profiles, strict=True)]
