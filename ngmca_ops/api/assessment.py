@@ -11,11 +11,17 @@ from ..data.containers import DataLike, is_lazy
 from ..data.observing import observe
 from ..losses import Loss
 from ..recipes import arguments
+from ..recipes.responding import as_seen
 from ..results.assessment import Assessment
 from ..results.fit import Fit
 from ..results.unsaved import Unsaved
 from ..support.memory import require_memory
 from ..support.progress import progress_bar
+
+_BEHIND_A_RESPONSE = (
+    "The assessment cannot use the response. It judges the mixing, and the sources as the poorest measurement sees "
+    "them. Any finer detail in the fitted sources rests on the prior, and is not covered."
+)
 
 
 def assess(
@@ -66,12 +72,18 @@ def assess(
     fit = fit._loaded("an assessment")
     if not (np.isfinite(fit.A).all() and np.isfinite(fit.S).all()):
         raise ValueError("the fit holds NaN or infinity")
-    rng, shape = arguments.check_seed(seed), (len(fit.A), *fit.S.shape[1:])
+    rng, shape = arguments.check_seed(seed), fit._data_shape
     fit = fit if loss is None else replace(fit, loss=loss)
-    scene = observe(Y, weights, missing, None if isinstance(fit.loss, Unsaved) else fit.loss, like=fit._dimensions)
+    loss = None if isinstance(fit.loss, Unsaved) else fit.loss
+    scene = observe(Y, weights, missing, loss, like=fit._dimensions, may_be_complex=bool(fit.response))
+    notes = (_BEHIND_A_RESPONSE,) * bool(fit.response)
     if scene.shape != shape:
         raise ValueError(f"Y has shape {scene.shape}, but the fit is to data of shape {shape}")
     if missing is False and not is_lazy(scene.Y):  # if there are holes, the fit was made around them
         scene = replace(scene, reading=replace(scene.reading, missing=True))
+    if fit.response:
+        fit, seen = as_seen(fit, scene.loaded())
+        scene = observe(seen.Y, loss=seen.loss.weighted(seen.weights))
     with progress_bar(STEPS, progress, "assessing") as bar:
-        return assessment_of(fit, assessed_data(fit, scene), rng, bar.update)
+        found = assessment_of(fit, assessed_data(fit, scene), rng, bar.update)
+    return replace(found, notes=(*notes, *found.notes))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import baselines
 from ..data.containers import DataLike
 from ..data.observing import observe
+from ..data.scene import Scene
 from ..driver import Block, Model, Phase
 from ..losses import Loss
 from ..noise.rank import RankEstimate
@@ -20,6 +21,7 @@ from ..priors.base import PriorLike
 from ..recipes import arguments
 from ..recipes.arguments import StartLike
 from ..recipes.request import Request
+from ..recipes.responding import separate_behind
 from ..recipes.stages import separate_whole
 from ..results.fit import Fit
 from ..results.outcome import finished
@@ -40,6 +42,7 @@ def separate(
     mixing_prior: PriorLike | None = None,
     seed: int | np.random.Generator | None = 0,
     loss: Loss | None = None,
+    response: OperatorLike | Sequence[OperatorLike] | None = None,
     noise: ArrayLike | Literal["residual"] | None = None,
     weights: ArrayLike | None = None,
     missing: ArrayLike = False,
@@ -83,6 +86,10 @@ def separate(
     loss
         The price of an error, in place of its square: :class:`Poisson` for counts, :class:`Huber` for data with
         outliers, or your own :class:`Loss`. The start and the automatic thresholds follow it.
+    response
+        A known operator :math:`H` between each mixture and its detector, so that :math:`Y_i = H_i (A S)_i + Z_i`: one
+        for all the measurements, or a list with one for each. S has the shape that it takes, and Y the one that it
+        gives. Y is complex if it is.
     noise
         The standard deviation of the noise: a number, or one for each measurement. By default it is estimated once,
         before the fit. ``"residual"`` estimates it at each iteration, as the paper does.
@@ -122,13 +129,14 @@ def separate(
     """
     if isinstance(prior, str) and prior in baselines.BY_NAME:
         arguments.refuse_options(prior, mixing_prior=mixing_prior, solver=solver, mixing_solver=mixing_solver)
-        arguments.refuse_options(prior, assume=assume, transform=transform, store=store)
+        arguments.refuse_options(prior, assume=assume, transform=transform, store=store, response=response)
         arguments.refuse_options(prior, loss=loss, noise=noise, schedule=schedule, blocks=blocks, paper=paper)
         return baselines.BY_NAME[prior](
             Y, rank, seed=seed, weights=weights, missing=missing, start=start, callback=callback, progress=progress
         )
 
-    scene = observe(Y, weights, missing, loss)
+    scene = observe(Y, weights, missing, loss, may_be_complex=response is not None)
+    behind = None if response is None else arguments.check_response(response, scene)
     if paper and not isinstance(prior, str):
         raise ValueError("paper=True needs the name of a variant as the prior, such as 'reweighted-analysis'")
     levels, blocks = arguments.check_noise_and_blocks("residual" if paper and noise is None else noise, blocks, scene)
@@ -138,7 +146,7 @@ def separate(
     asked = Request(
         prior=prior if isinstance(prior, str | None) else as_prior(prior),
         assume=assume,
-        frame=arguments.check_transform(transform, prior, scene.shape[1:]),
+        frame=arguments.check_transform(transform, prior, scene.shape[1:] if behind is None else behind.dims),
         mixing_prior=as_prior(NonNegative() if mixing_prior is None else mixing_prior)._on_shape(scene.shape[:1]),
         seed=seed,
         noise=levels,
@@ -153,12 +161,16 @@ def separate(
         dimensions=scene.dimensions,
         names_loss=loss is not None,
     )
+    if behind is not None:
+        fit = finished(separate_behind(behind, scene.whole("response="), rank, asked), scene, start)
+        return fit if store is None else stored(fit, store)
     if store is not None:
         check_store(store, scene.Y, rank)
     if is_fitted_in_parts(scene, asked, to_store=store is not None):
-        count = arguments.counted(rank, representative(scene)) if arguments.is_auto(rank) else rank
+        count = _counted(scene) if arguments.is_auto(rank) else rank
         return finished(separate_in_parts(scene, count, asked, store), scene)
-    arguments.check_size(scene)
+    if not asked.needs_every_entry:
+        arguments.check_size(scene)
     fit = finished(separate_whole(scene.whole(asked.needs_every_entry), rank, asked).fit, scene, start)
     return fit if store is None else stored(fit, store)
 
@@ -171,6 +183,9 @@ def estimate_rank(Y: DataLike, *, weights: ArrayLike | None = None, missing: Arr
     or no gap above it. Real data often hold more faint components than a user cares for: look at the evidence. The
     arguments are those of :func:`separate`.
     """
-    scene = observe(Y, weights, missing)
+    return _counted(observe(Y, weights, missing))
+
+
+def _counted(scene: Scene) -> RankEstimate:
     arguments.check_size(scene)
     return arguments.counted("auto", representative(scene))

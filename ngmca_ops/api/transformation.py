@@ -23,10 +23,14 @@ from ..driver import Block, History, Model, Phase
 from ..driver.exact_factor import ExactFactor
 from ..driver.loop import run
 from ..engine.preparation import stated_target
+from ..engine.response import Response
 from ..losses import Loss, SquaredError
 from ..noise.levels import Noise
 from ..noise.removal import spikes_in, spikes_in_scene
+from ..operators import as_operator
+from ..priors import Known
 from ..recipes import arguments
+from ..recipes.variants import VARIANTS
 from ..results import stored
 from ..results.constraints import Constraints
 from ..results.fit import Fit
@@ -34,10 +38,12 @@ from ..results.outcome import finished
 from ..results.unsaved import Unsaved
 from ..support.warnings import warn
 from ..tiling.plan import loss_obstacle
+from .separation import separate
 
 _MOST_ITERATIONS, _TOLERANCE = 1000, 1e-6
 #: Spikes show against other spectra. Fewer new ones than this are joined by simulated ones like those of the fit.
 _ENOUGH_SPECTRA = 32
+_STEPS_BEHIND_A_RESPONSE = 15
 
 
 def transform(fit: Fit, Y: Any, *options: Any) -> np.ndarray:
@@ -68,14 +74,19 @@ def carry_over(
         raise ValueError(f"keep names the factor that stays as it was fitted, 'S' or 'A', not {keep!r}")
     spectra, ndim = "S" if fit.S.ndim == 2 else "A", len(np.shape(Y.Y if is_annotated(Y) else Y))
     keep = keep or ("S" if _has_outer_sources(fit) else spectra)
+    loss = _at_hand(fit.loss, "loss") if loss is None else loss
+    blocks = arguments.check_blocks([_at_hand(x, "blocks") for x in fit.blocks] if blocks is None else blocks)
     fit = fit._loaded("keeping S") if keep == "S" else fit
+    if (response := fit._response) is not None and keep == "A":
+        return _behind_response(fit, Y, weights, missing, loss, blocks), "S"
     # Spectra lie along the rows of a table, and down the bands of a cube.
-    along_rows = ndim == 2 if keep == spectra else keep == "S"
+    along_rows = ndim == 2 if keep == spectra and response is None else keep == "S"
     shared = fit._dimensions[1:] if keep == "S" else fit._dimensions[:1]
     like = (Dimension(), *shared) if along_rows else (*shared, *(Dimension(),) * (ndim - 1))
-    scene = observe(Y, weights, missing, _at_hand(fit.loss, "loss") if loss is None else loss, like=like)
-    blocks = arguments.check_blocks([_at_hand(x, "blocks") for x in fit.blocks] if blocks is None else blocks)
-    expected = fit.S.shape[1:] if keep == "S" else fit.A.shape[:1]
+    scene = observe(Y, weights, missing, loss, like=like, may_be_complex=response is not None)
+    if response is not None and len(response.operators) not in (1, scene.shape[0]):
+        raise ValueError(f"the fit has a response for each of {len(fit.A)} measurements, but Y has {scene.shape[0]}")
+    expected = fit._data_shape[1:] if keep == "S" else fit.A.shape[:1]
     if (found := scene.shape[1:] if along_rows else scene.shape[:1]) != expected:
         raise ValueError(_mismatch(fit, scene.shape, found, expected, keep == spectra))
     if blocks and along_rows and keep == "A":
@@ -87,7 +98,9 @@ def carry_over(
         "A" if keep == "S" else "S", other.min() < 0, held.total_of(other) if held.closure == "components" else None
     )
     kept = np.array(fit.S if keep == "S" else fit.A.T, dtype=float)
-    carried = _Carried(kept, rule, fit.noise, fit.mixing != "given", scene.loss, blocks, fit.sigmas, along_rows)
+    carried = _Carried(
+        kept, rule, fit.noise, fit.mixing != "given", scene.loss, blocks, fit.sigmas, along_rows, response
+    )
     if fit.spikes is not None:
         scene = replace(scene, removed=_spikes(fit, scene, along_rows and keep == "S"))
     amounts, squares = carried.over(scene)
@@ -124,6 +137,7 @@ class _Carried:
     blocks: Sequence[Block]
     sigmas: float
     along_rows: bool
+    response: Response | None
 
     def over(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         """Return the amounts, one component a row, and for each measurement the sums that tell how well they fit."""
@@ -131,7 +145,7 @@ class _Carried:
         everything = tuple(slice(0, side) for side in signal)
         amounts, squares = np.empty((rank, m) if self.along_rows else (rank, *signal)), np.zeros((3, m))
         # Blocks may tie one spectrum to the next, and a loss may have parameters of the shape of Y.
-        if self.blocks or loss_obstacle(self.loss, len(scene.shape)):
+        if self.blocks or self.response or loss_obstacle(self.loss, len(scene.shape)):
             observed = scene.loaded()
             return self(Piece(observed.Y, observed.weights), Tile(everything, everything))
         if self.along_rows:
@@ -176,7 +190,7 @@ class _Carried:
     def _model(self, observed: Observations) -> Model:
         (m, *signal), name, rank = observed.data.shape, self.rule.name, len(self.kept)
         noise = self.noise if name == "S" else np.full(m, np.median(self.noise))
-        target = stated_target(observed, Noise(np.maximum(noise, 1e-9 * np.abs(observed.Y).max())))
+        target = stated_target(observed, Noise(np.maximum(noise, 1e-9 * np.abs(observed.Y).max())), self.response)
         if (
             name == "S"
             and self.weighs_by_noise
@@ -191,7 +205,7 @@ class _Carried:
             name: np.zeros((rank, *signal) if name == "S" else (rank, m)),
         }
         if not observed.loss.is_least_squares:  # the loss is first expanded near the answer of least squares
-            model.target = stated_target(replace(observed, loss=SquaredError()), target.noise)
+            model.target = stated_target(replace(observed, loss=SquaredError()), target.noise, self.response)
             self.rule.update(model)
             model.target = target
         return model
@@ -200,6 +214,32 @@ class _Carried:
 def _has_outer_sources(fit: Fit) -> bool:
     """Such maps belong to the compounds, as spectra do, so new data are new mixtures of them."""
     return fit.constraints.get("S", Constraints()).outer is not None
+
+
+def _behind_response(
+    fit: Fit, Y: Any, weights: ArrayLike | None, missing: ArrayLike, loss: Loss | None, blocks: Sequence[Block]
+) -> Fit:
+    """Return the fit to new images with A held. Without a prior, undoing the response would drown them in noise."""
+    response, variant = [as_operator(H) for H in fit.response], fit.method if fit.method in VARIANTS else None
+    prior = fit.constraints["S"].prior_for(fit.S) if "S" in fit.constraints and fit.constraints["S"].closure else None
+    options: dict[str, Any] = {
+        "weights": weights,
+        "missing": missing,
+        "loss": loss,
+        "blocks": blocks,
+        "noise": fit.noise,
+    }
+    held = Phase(_STEPS_BEHIND_A_RESPONSE, fit.sigmas, hold=("A",))
+    return separate(
+        Y,
+        fit.rank,
+        prior or variant,
+        response=response,
+        mixing_prior=Known(fit.A.T),
+        start=fit.A,
+        schedule=held,
+        **options,
+    )
 
 
 def _at_hand(thing: Any, argument: str) -> Any:

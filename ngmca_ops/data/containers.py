@@ -60,9 +60,9 @@ def is_lazy(Y: Any) -> bool:
 
 def is_masked(Y: Any) -> bool:
     """Whether Y, or each slice of it if it is lazy, is a masked array."""
-    if isinstance(Y, np.ndarray):
-        return np.ma.isMaskedArray(Y)
-    return np.ma.isMaskedArray(Y._meta if hasattr(Y, "dask") else Y[(slice(0, 0),) * len(Y.shape)])
+    if hasattr(Y, "dask"):
+        return np.ma.isMaskedArray(Y._meta)
+    return np.ma.isMaskedArray(Y) or getattr(Y, "mask", None) is True  # so a variable of netCDF4 says it
 
 
 def _declares(thing: object, *names: str) -> bool:

@@ -25,12 +25,18 @@ def observe(
     *,
     like: Dimensions | None = None,
     signal: str | None = None,
+    may_be_complex: bool = False,
 ) -> Scene:
     """Return the scene, having checked all that can be checked without reading it.
 
     Y has one measurement a row, and named dimensions are brought into that layout, or lined up ``like`` those of a
     fit. With ``signal``, it is instead the one signal of that name, of any shape, and its weights are used as given.
     """
+    if may_be_complex and np.iscomplexobj(Y):  # each number becomes a pair, along a new last axis
+        weights, missing = (x if np.ndim(x) == 0 else np.asanyarray(x)[..., None] for x in (weights, missing))
+        Y = (np.ma.stack if np.ma.isMaskedArray(Y) else np.stack)(
+            [Y.real, np.where(np.isnan(Y), np.nan, 0).astype(Y.real.dtype) + Y.imag], axis=-1
+        )
     loss, array, name = as_loss(loss), sliceable(Y, signal or "Y"), signal or "Y"
     _check_shape(tuple(array.shape), signal)
     own = dimensions_of(Y) or (Dimension(),) * len(array.shape)

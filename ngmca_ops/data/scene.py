@@ -101,7 +101,10 @@ class Scene:
         """Return all of Y in memory, if there is room."""
         name, size = self.reading.name, math.prod(self.shape)
         if is_lazy(self.Y) or self.Y.dtype != self.dtype or not self.Y.flags.c_contiguous or self.weights:
-            require_memory(size * self.dtype.itemsize, f"a {self.dtype} copy of {name}, of shape {self.shape},")
+            what = f"all of {name} in memory" if is_lazy(self.Y) else f"a {self.dtype} copy of {name}"
+            require_memory(
+                size * self.dtype.itemsize * (8 if is_lazy(self.Y) else 1), f"{what}, of shape {self.shape},"
+            )
         arrays = [None if array is None else _loaded(array) for array in (self.Y, self.absent, *self.weights)]
         piece = _piece(self.reading, (), self.removed, *arrays)
         if piece.weights is not None or not self.loss.is_least_squares:

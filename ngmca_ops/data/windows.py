@@ -36,20 +36,26 @@ class Tile(NamedTuple):
 
 
 def tiles(signal: tuple[int, ...], core: tuple[int, ...], margin: int = 0, periodic: bool = False) -> list[Tile]:
-    """Return tiles whose cores, of shape ``core``, cover a signal of shape ``signal``.
+    """Return tiles whose cores, of shape ``core``, cover a signal of shape ``signal``."""
+    # An axis that one window would hold whole is not cut.
+    steps = [side if margin and step + 2 * margin >= side else step for side, step in zip(signal, core, strict=True)]
+    axes = [
+        [slice(at, min(at + step, side)) for at in range(0, side, step)]
+        for side, step in zip(signal, steps, strict=True)
+    ]
+    return [tile_around(parts, signal, margin, periodic) for parts in itertools.product(*axes)]
 
-    If it is ``periodic``, a margin that passes one end goes on at the other. Otherwise it stops there.
-    """
 
-    def along(side: int, step: int) -> list[tuple[slice, slice]]:
-        if margin and step + 2 * margin >= side:  # a window would hold all of this axis
-            return [(slice(0, side), slice(0, side))]
-        low, high = (-margin, side + margin) if periodic else (0, side)
-        cores = [slice(start, min(start + step, side)) for start in range(0, side, step)]
-        return [(x, slice(max(x.start - margin, low), min(x.stop + margin, high))) for x in cores]
+def tile_around(core: Window, signal: tuple[int, ...], margin: int, periodic: bool) -> Tile:
+    """If the signal is ``periodic``, a margin that passes one end goes on at the other. Otherwise it stops there."""
 
-    axes = [along(side, step) for side, step in zip(signal, core, strict=True)]
-    return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*axes)]
+    def widened(part: slice, side: int) -> slice:
+        start, stop = part.start - margin, part.stop + margin
+        if stop - start >= side:
+            return slice(0, side)
+        return slice(start, stop) if periodic else slice(max(start, 0), min(stop, side))
+
+    return Tile(core, tuple(map(widened, core, signal)))
 
 
 def square_core(shape: tuple[int, ...], unit: int) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """Seeded separation problems with a known answer. The same arguments always give the same arrays."""
 
-from ._faults import cosmic_rays, distorted, photon_counts
+from ._faults import cosmic_rays, distorted, photon_counts, seen_through
 from ._images import hyperspectral_scene, image_mixture, photographs
 from ._mixture import Mixture, mix
 from ._scenes import micrograph, varying_scene
@@ -26,6 +26,7 @@ __all__ = [
     "nmr_spectra",
     "photographs",
     "photon_counts",
+    "seen_through",
     "spectra",
     "spectra_from_peaks",
     "titration",

@@ -1,9 +1,13 @@
 """The ways in which measured data depart from ``A S`` plus white noise. Each function adds one to a mixture."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..operators import as_operator
+from ..operators.base import OperatorLike
+from ..operators.pairs import as_complex
 from ._mixture import Array, Mixture, Seed
 
 
@@ -18,6 +22,26 @@ def photon_counts(mixture: Mixture, peak: float = 300, seed: Seed = 0) -> Mixtur
     gain = peak / clean.max()
     Y = np.random.default_rng(seed).poisson(np.maximum(gain * clean, 0)).astype(float)
     return replace(mixture, Y=Y, A=gain * mixture.A, noise=Y - gain * clean)
+
+
+def seen_through(
+    mixture: Mixture, response: OperatorLike | Sequence[OperatorLike], snr_db: float = 30, seed: Seed = 0
+) -> Mixture:
+    """Record ``A S`` through one operator, or through a list with one for each measurement, and add white noise.
+
+    ``Y[i]`` is ``H_i (A S)[i] + noise[i]``. It has the shape that the operators give, and is complex if they are.
+    """
+    mixtures = np.tensordot(mixture.A, mixture.S, 1)
+    given = list(response) if isinstance(response, list | tuple) else [response] * len(mixtures)
+    if len(given) != len(mixtures):
+        raise ValueError(f"there are {len(given)} responses for {len(mixtures)} measurements")
+    operators = [as_operator(H, mixtures.shape[1:]) for H in given]
+    clean = np.array([H.apply(row) for H, row in zip(operators, mixtures, strict=True)])
+    level = np.sqrt(np.mean(clean**2)) * 10 ** (-snr_db / 20)
+    noise = level * np.random.default_rng(seed).standard_normal(clean.shape)
+    if operators[0].complex_coefficients:
+        clean, noise = as_complex(clean), as_complex(noise)
+    return replace(mixture, Y=clean + noise, noise=noise, axis=mixture.axis if clean.shape == mixtures.shape else None)
 
 
 def distorted(

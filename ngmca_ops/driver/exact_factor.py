@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import nnls
 
+from ..losses import LeastSquares
 from ..losses.terms.weighted import WeightedLeastSquares
 from ..priors import NonNegative
 from .blocks import PriorBlock
@@ -27,6 +28,7 @@ class ExactFactor(PriorBlock):
     def update(self, model: Model) -> None:
         subproblem = model.subproblem(self.name)
         term = subproblem.even if subproblem.is_plain else subproblem.parabola()
+        assert isinstance(term, LeastSquares)
         hessians = term.hessians.transpose(2, 0, 1) if isinstance(term, WeightedLeastSquares) else term.gram[None]
         columns = self._solved(hessians, term.correlation.reshape(model.rank, -1).T)
         model.values[self.name] = np.ascontiguousarray(columns.T).reshape(term.shape)

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernels.dense import mix
 from ..losses import carried_noise
 from ..operators import Operator
+from ..operators.fast_bases import FastBasis, shared_basis
+from ..operators.pairs import as_complex
 
 _PROBED_ENTRIES = 2**16
 
@@ -20,12 +21,42 @@ class Response:
     def __init__(self, operators: Sequence[Operator]) -> None:
         self.operators, self.dims, self.dimsd = tuple(operators), operators[0].dims, operators[0].dimsd
         self._band_gains: dict[Operator, np.ndarray] = {}
+        self._eigensystems: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def apply(self, mixtures: np.ndarray) -> np.ndarray:
         return self._each(lambda H, rows: H.apply(rows), mixtures)
 
     def apply_adjoint(self, measured: np.ndarray) -> np.ndarray:
         return self._each(lambda H, rows: H.apply_adjoint(rows), measured)
+
+    def natural(self, measured: np.ndarray) -> np.ndarray:
+        """Return pairs as complex numbers, if that is what the detectors measure."""
+        return as_complex(measured) if self.operators[0].complex_coefficients else measured
+
+    def seen(self, S: np.ndarray, measurement: int) -> np.ndarray:
+        """Return the sources as one measurement sees them."""
+        return self.operators[measurement % len(self.operators)].apply(S)
+
+    @cached_property
+    def spectra(self) -> tuple[FastBasis, np.ndarray] | None:
+        """A fast basis that diagonalises every ``H^T H`` and the eigenvalues of each, or None if there is none."""
+        if (found := shared_basis(self.operators)) is None:
+            return None
+        shape = found[0].forward(np.zeros(self.dims), self.dims).shape
+        return found[0], np.array([np.broadcast_to(spectrum, shape) for spectrum in found[1]])
+
+    def eigensystems(self, A: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the eigenvalues and vectors of ``A^T diag(weights * spectra) A``, with the frequencies last."""
+        assert self.spectra is not None
+        scaled, spectra = A * np.sqrt(weights)[:, None], self.spectra[1]
+        if self._eigensystems is None or not np.array_equal(self._eigensystems[0], scaled):  # A is often held
+            pairs = scaled[:, :, None] * scaled[:, None]
+            values, vectors = np.linalg.eigh(
+                np.tensordot(spectra, pairs.sum(0)[None] if len(spectra) == 1 else pairs, (0, 0))
+            )
+            values, vectors = np.moveaxis(np.maximum(values, 0), -1, 0), np.moveaxis(vectors, (-2, -1), (0, 1))
+            self._eigensystems = scaled, np.ascontiguousarray(values), np.ascontiguousarray(vectors)
+        return self._eigensystems[1:]
 
     def carried_back(self, variances: np.ndarray) -> np.ndarray:
         """Return the variance in each entry of the adjoint, for independent noise of these ``variances``."""
@@ -44,31 +75,6 @@ class Response:
         if len(self.operators) == 1:
             return job(self.operators[0], rows)
         return np.concatenate([job(H, row[None]) for H, row in zip(self.operators, rows, strict=True)])
-
-
-class MixedResponse(Operator):
-    """The map from all the sources to all the measurements: mixing by A, and then the response."""
-
-    def __init__(self, response: Response, A: np.ndarray) -> None:
-        self.response, self.A = response, A
-        super().__init__((A.shape[1], *response.dims), (len(A), *response.dimsd), name="H A")
-
-    def _apply(self, X: np.ndarray) -> np.ndarray:
-        return np.array([self.response.apply(mix(self.A, S)) for S in X])
-
-    def _apply_adjoint(self, C: np.ndarray) -> np.ndarray:
-        return np.array([mix(self.A.T, self.response.apply_adjoint(Y)) for Y in C])
-
-    def _norm(self) -> float:
-        gains = np.array([H.norm() for H in self.response.operators])
-        return float(np.linalg.norm(gains[:, None] * self.A, 2))
-
-    def _adjoint_atom_norms(self) -> np.ndarray:
-        return np.sqrt(mix(self.A.T**2, self._carried_ones))
-
-    @cached_property
-    def _carried_ones(self) -> np.ndarray:
-        return self.response.carried_back(np.ones(self.dimsd))
 
 
 def _band_gains(H: Operator, W: Operator) -> np.ndarray:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.dense import inner_products, mix, scale_rows
-from ..losses import DataTerm, LeastSquares, data_term
+from ..data.base import ArrayData
+from ..losses import DataTerm, LeastSquares, SquaredError, data_term
 from ..losses.terms.base import typical
 from ..operators import Operator
-from .entries import Expansion
-from .response import MixedResponse
+from .entries import Entries, Expansion
+from .response_term import ResponseLeastSquares
 from .target import Target
 
 #: A symmetric linear filter on the signals of one factor. The other factor is fitted only to what passes it.
@@ -85,16 +87,17 @@ class Subproblem:
             weights = scale_rows(np.ones(Y.shape) if weights is None else weights, target.precision)
         if target.response is None:
             return data_term(loss, self.held.T, Y, weights, near)
-        if self.held.shape == (1, 1) and self.held == 1:  # solvers make use of what kind of operator this is
-            return data_term(loss, target.response.operators[0], Y, weights, near)
-        return data_term(loss, MixedResponse(target.response, self.held.T), Y, weights, near)
+        assert self.held.shape == (1, 1), "several sources behind a response are solved for through their parabola"
+        return data_term(loss, target.response.operators[0], Y, weights, near)
 
-    def parabola(self, metric: np.ndarray | None = None) -> LeastSquares:
+    def parabola(self, metric: np.ndarray | None = None) -> LeastSquares | ResponseLeastSquares:
         """Return least squares with the gradient of :math:`f` at :attr:`value`, as a function of ``X * metric``.
 
         If the loss is the squared error, this is :math:`f` itself. A metric is in proportion to the root of
         :attr:`sample_precision`, and has a mean square of 1.
         """
+        if (response := self.target.response) is not None:
+            return ResponseLeastSquares(response, self.held.T, *self.target.weighted_data(self.held.T, self.value))
         if self._expansion is not None and self.passing is None:
             design, weights = self._flat(self.held).T, self._table(self._expansion.weights)
             data = self._table(self._expansion.target)
@@ -119,8 +122,8 @@ class Subproblem:
         if self.is_plain:
             gram, correlation = self._products()
         else:
-            gram, force = inner_products(self._evidence, self.held), mix(self._flat(self._passed), self._back_projected)
-            correlation = mix((gram + gram.T) / 2, self.value) + _ratio(force, self._sample_weights)
+            gram, force = self._gram, mix(self._flat(self._passed), self._back_projected)
+            correlation = mix(gram, self.value) + _ratio(force, self._sample_weights)
         return LeastSquares(gram if self.passing is None else (gram + gram.T) / 2, correlation)
 
     @property
@@ -137,7 +140,7 @@ class Subproblem:
 
     def curvature(self) -> np.ndarray:
         """Return the second derivative of the even problem along each row."""
-        return self.even.gram.diagonal()
+        return self._gram.diagonal()
 
     def least_squares(self) -> np.ndarray:
         """Return the least-squares estimate of X. If the problem is not plain, this is one step towards it.
@@ -153,8 +156,8 @@ class Subproblem:
         levels = noise.levels(transform) * gains[:, None]
         if response is not None and transform is not None:
             levels = levels * response.band_gains(transform)
-        rows = self.even.inverse() @ self._passed if in_least_squares else self._passed
-        return np.sqrt(rows**2 @ levels**2)
+        rows = self._inverse_gram @ self._passed if in_least_squares else self._passed
+        return np.sqrt(rows**2 @ levels**2) / (self._band_curvature(transform) if in_least_squares else 1)
 
     @cached_property
     def local(self) -> Local | None:
@@ -168,6 +171,24 @@ class Subproblem:
         return Local(*found)
 
     # The pieces
+
+    @cached_property
+    def _gram(self) -> np.ndarray:
+        """The Hessian of the even problem. Unlike its minimiser, this needs no residual."""
+        if self.is_plain:
+            return self.even.gram
+        gram = inner_products(self._evidence, self.held)
+        return (gram + gram.T) / 2
+
+    @property
+    def _inverse_gram(self) -> np.ndarray:
+        return self.even.inverse() if self.is_plain else np.linalg.pinv(self._gram, 1e-12, hermitian=True)
+
+    def _band_curvature(self, transform: Operator | None) -> np.ndarray | float:
+        """Return the curvature in each band over that of a single sample. A blur leaves little in the fine bands."""
+        if self.target.response is None or transform is None or self.held.shape == (1, 1):
+            return 1.0
+        return np.maximum(np.mean(self.target.response.band_gains(transform) ** 2, axis=0), 1e-12)
 
     @cached_property
     def _expansion(self) -> Expansion | None:
@@ -231,6 +252,11 @@ class Subproblem:
 class MixingSubproblem(Subproblem):
     """The same for :math:`X = A^T`, with S held. Y is transposed: :math:`k` is a sample and :math:`j` a measurement."""
 
+    def __init__(self, target: Target, held: np.ndarray, value: Estimate, passing: Filter | None = None) -> None:
+        super().__init__(target, held, value, passing)
+        if target.response is not None:
+            (self.target, self.held), self.passing = _without_response(target, self.value.T, held), None
+
     @property
     def sample_precision(self) -> np.ndarray | None:
         return self.target.precision if np.ptp(self.target.precision) > 0 else None
@@ -238,7 +264,7 @@ class MixingSubproblem(Subproblem):
     def noise(self, transform: Operator | None, in_least_squares: bool) -> np.ndarray:
         # The noise of different measurements is independent, so it is white along a column of A.
         information, variance = (1.0, self._variances.mean()) if self.is_plain else (x.sum() for x in self._means)
-        covariance = self.even.inverse() if in_least_squares else self.even.gram
+        covariance = self._inverse_gram if in_least_squares else self._gram
         return np.sqrt(variance / information * np.abs(covariance.diagonal()))[:, None]
 
     @cached_property
@@ -269,6 +295,25 @@ class MixingSubproblem(Subproblem):
 
     def _table(self, entries: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(entries.reshape(len(entries), -1).T, dtype=float)
+
+
+def _without_response(target: Target, A: np.ndarray, S: np.ndarray) -> tuple[Target, np.ndarray]:
+    """Return a target with no response, and sources, that pose the same problem for A."""
+    assert target.response is not None
+    if len(target.response.operators) == 1:
+        return replace(target, response=None), target.response.seen(S, 0)
+    # Each measurement sees other sources. A QR factorisation boils it down to r samples, which the others do not see.
+    (m, rank), (data, weights) = A.shape, target.weighted_data(A, S)
+    roots = np.sqrt(np.broadcast_to(weights, data.shape).reshape(m, -1) / target.precision[:, None])
+    triangles = np.zeros((m, rank + 1, rank + 1))
+    for i in range(m):
+        rows = np.vstack([target.response.seen(S, i).reshape(rank, -1), data[i].ravel()]) * roots[i]
+        triangles[i, : rows.shape[1]] = np.linalg.qr(rows.T, mode="r")
+    is_seen = np.repeat(np.eye(m), rank, axis=1)
+    Y = is_seen * triangles[:, :rank, rank].ravel()
+    entries = Entries(Y, is_seen, np.ones(m) if target.entries is None else target.entries.typical, SquaredError())
+    sources = np.ascontiguousarray(triangles[:, :rank, :rank].reshape(-1, rank).T)
+    return Target(ArrayData(Y), target.precision, target.noise, entries), sources
 
 
 def source_term(target: Target, mixing: np.ndarray) -> LeastSquares:

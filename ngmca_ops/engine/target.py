@@ -65,6 +65,13 @@ class Target:
         expansion = self.entries.expansion(self.prediction(A, S), self.precision, self.noise.sigma)
         return expansion if self.offset is None else expansion._replace(target=expansion.target - self.offset)
 
+    def weighted_data(self, A: np.ndarray, S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the data and the weights, which broadcast to them, of the least squares that stands for the misfit."""
+        if self.entries is None:
+            return self.Y, self.precision.reshape(-1, *(1,) * (self.Y.ndim - 1))
+        expansion = self.expansion(A, S)
+        return expansion.target, expansion.weights
+
     def misfit(self, A: np.ndarray, S: np.ndarray) -> float:
         if self.entries is None:
             return self.plain_misfit(A, S)

@@ -49,10 +49,11 @@ class Measurements:
         """Sum up what was read in one line, with the notes, if any, on a second."""
         count, *shape = self.Y.shape
         if len(shape) > 1:
-            summary = f"{count} {'image' if count == 1 else 'images'} of {' x '.join(map(str, shape))} pixels"
+            summary = f"{count} {'image' if count == 1 else 'images'} of {' x '.join(map(str, shape))} "
+            summary += "pixels" if len(shape) == 2 else "voxels"
         else:
             place = "one file each" if count == len(self.sources) > 1 else f"in {self.orientation}"
-            summary = f"{count} {'spectrum' if count == 1 else 'spectra'} of {shape[0]} samples, {place}; "
+            summary = f"{count} {'spectrum' if count == 1 else 'spectra'} of {shape[0]} points, {place}; "
             if self.axis is None:
                 summary += "no axis"
             else:

@@ -72,7 +72,7 @@ def _described(thing: Any, arrays: Arrays) -> Any:
         return thing
     if isinstance(thing, list | tuple):
         return [_described(part, arrays) for part in thing]
-    if isinstance(thing, np.ndarray) and thing.dtype.kind in "biufU":
+    if isinstance(thing, np.ndarray) and thing.dtype.kind in "biufcU":
         arrays[name := f"array_{sum(name.startswith('array_') for name in arrays)}"] = thing
         return {"array": name}
     call, arguments = _call_for(thing)

@@ -133,7 +133,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def _described_facts(fit: Fit, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     facts = {name: describe(getattr(fit, name), arrays) for name in _FACTS}
-    facts["blocks"] = [describe(block, arrays) for block in fit.blocks]
+    facts |= {name: [describe(each, arrays) for each in getattr(fit, name)] for name in ("blocks", "response")}
     facts["spikes"] = None if fit.spikes is None else describe((fit.spikes.places, fit.spikes.values), arrays)
     facts["dimensions"] = describe(fit.dimensions, arrays)
     facts["structures"] = {
@@ -145,7 +145,7 @@ def _described_facts(fit: Fit, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 
 
 def _rebuilt_facts(described: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    facts = {name: rebuild(described[name], arrays) for name in (*_FACTS, "blocks", "spikes", "dimensions")}
+    facts = {name: rebuild(described[name], arrays) for name in (*_FACTS, "blocks", "response", "spikes", "dimensions")}
     return facts | {
         "spikes": facts["spikes"] and SparsePart(*facts["spikes"]),
         "dimensions": facts["dimensions"] and tuple(Dimension(*each) for each in facts["dimensions"]),
@@ -199,7 +199,7 @@ def _find_fault(arrays: Mapping[str, np.ndarray], words: Mapping[str, Any]) -> s
         if name not in arrays:
             return f"it lacks {name}"
     for name, array in arrays.items():
-        if array.dtype.kind not in ("biufU" if name.startswith("array_") else "biuf"):
+        if array.dtype.kind not in ("biufcU" if name.startswith("array_") else "biuf"):
             return f"{name} holds {array.dtype}, not real numbers"
 
     A, S = arrays["A"], arrays["S"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,8 +19,9 @@ from ..data.scene import Scene
 from ..driver import Block, Phase
 from ..driver.noise_tracker import NoiseTracker
 from ..driver.schedule import as_schedule
+from ..engine.response import Response
 from ..noise.rank import count_sources
-from ..operators import Operator
+from ..operators import Operator, as_operator
 from ..operators.base import OperatorLike
 from ..priors import L1, NonNegative, Prior
 from ..results.fit import Fit
@@ -85,7 +87,7 @@ def check_noise(noise: Any, scene: Scene) -> np.ndarray | None:
         raise ValueError(
             f"noise is a standard deviation, one for each measurement or, in separate, 'residual', not {noise!r}"
         )
-    levels, m = np.asarray(lined_up(noise, scene.dimensions[:1], "noise"), float), scene.shape[0]
+    levels, m = np.array(lined_up(noise, scene.dimensions[:1], "noise"), float), scene.shape[0]
     levels = check_array(np.full(m, levels) if levels.ndim == 0 else levels, "noise", (m,))
     if not (levels > 0).all():
         raise ValueError("noise must be positive: it is a standard deviation")
@@ -129,6 +131,27 @@ def check_transform(transform: OperatorLike | None, prior: object, shape: tuple[
         raise ValueError("transform= changes the frame of the default prior; in your own prior, write L1() @ W")
     [(_, frame)] = (L1() @ transform)._on_shape(shape)._leaves()
     return frame
+
+
+def check_response(response: Any, scene: Scene) -> Response:
+    """Return the operators of ``response``, each as a map from the shape of a source to that of a measurement."""
+    m, dimsd = scene.shape[0], scene.shape[1:]
+    is_several = isinstance(response, list | tuple) and not any(isinstance(x, list | tuple | Real) for x in response)
+    given = list(response) if is_several or (isinstance(response, np.ndarray) and response.ndim == 3) else [response]
+    if len(given) not in (1, m):
+        raise ValueError(f"response is one operator, or one for each of the {m} measurements, not {len(given)}")
+    operators = []
+    for H in map(as_operator, given):
+        if H.shape[0] != math.prod(dimsd):
+            hint = "; it is complex, so Y must be too" if H.complex_coefficients else ""
+            raise ValueError(f"the response {H!r} gives arrays of shape {H.dimsd}, but a measurement has {dimsd}{hint}")
+        # A square matrix does not know that it acts on images.
+        operators.append(
+            as_operator(H, dimsd if H.dims == (H.shape[0],) and not H.complex_coefficients else None, dimsd)
+        )
+    if len(shapes := {H.dims for H in operators}) > 1:
+        raise ValueError(f"the responses must all take sources of one shape, not of {sorted(shapes)}")
+    return Response(operators)
 
 
 def check_solvers(*solvers: Any) -> None:

@@ -38,9 +38,7 @@ class Separation(NamedTuple):
 
 def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separation:
     shape, rng = observed.data.shape, arguments.check_seed(asked.seed)
-    named = named_recipe(asked.prior, shape[1:], asked.paper) if isinstance(asked.prior, str) else None
-    if not isinstance(asked.prior, str | None):
-        named = quick_recipe(asked.prior._on_shape(shape[1:]))
+    named = recipe_for(asked, shape[1:])
     prior = named.prior if named else None
     count = arguments.counted(rank, observed)
     rank = arguments.check_rank(count, observed, prior, asked.blocks)
@@ -81,14 +79,14 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     if outcome.reason == "interrupted" and asked.for_mixing:
         raise KeyboardInterrupt  # there is no iterate of all of S to return
 
-    _finish_priors(outcome.model)
+    finish_priors(outcome.model)
     warn_about(outcome)
     names = [block.name for block in outcome.contributors]
     outcome = outcome._replace(contributors=tuple(block for block in given if block.name in names))
     fit = fit_of(
         outcome,
         observed,
-        _settings(outcome, observed, asked),
+        settings_of(outcome, observed, asked),
         assumption=assumption,
         assumption_given=is_given,
         spikes=spikes,
@@ -97,6 +95,13 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
         frame=None if (frame := started.frames["S"]) is None else frame.transform,
     )
     return Separation(fit, outcome.model, recipe)
+
+
+def recipe_for(asked: Request, shape: tuple[int, ...]) -> Recipe | None:
+    """Return the recipe for sources of ``shape``, or None for the default, which is made once the start is known."""
+    if isinstance(asked.prior, str):
+        return named_recipe(asked.prior, shape, asked.paper)
+    return None if asked.prior is None else quick_recipe(asked.prior._on_shape(shape))
 
 
 def _start_for(asked: Request, recipe: Recipe | None, shape: tuple[int, ...], rank: int) -> Any:
@@ -129,7 +134,7 @@ def _alternate(model: Model, started: Started, recipe: Recipe, asked: Request, m
     return attempt(model, recipe.schedule)
 
 
-def _finish_priors(model: Model) -> None:
+def finish_priors(model: Model) -> None:
     """Let each prior with a method ``finish`` report its results. No factor counts as held any longer."""
     model.phase = replace(model.phase, hold=())
     for name in ("S", "A"):
@@ -138,7 +143,7 @@ def _finish_priors(model: Model) -> None:
                 leaf.finish(model, name)
 
 
-def _settings(outcome: Outcome, observed: Observations, asked: Request) -> dict[str, str]:
+def settings_of(outcome: Outcome, observed: Observations, asked: Request) -> dict[str, str]:
     model = outcome.model
     return {
         **({"variant": asked.prior} if isinstance(asked.prior, str) else {}),

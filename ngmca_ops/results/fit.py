@@ -15,8 +15,9 @@ from ..data.containers import DataLike
 from ..data.coordinates import Dimension, Dimensions, annotated
 from ..data.sparse_part import SparsePart
 from ..driver import Block, History
+from ..engine.response import Response
 from ..losses import Loss
-from ..operators import Operator
+from ..operators import Operator, as_operator
 from ..support.text import respelled
 from . import stored
 from .cautions import cautions
@@ -100,6 +101,8 @@ class Fit:
     # The blocks that made the removed parts, and the multiple of the noise at which their thresholds ended.
     blocks: tuple[Block | Unsaved, ...] = ()
     sigmas: float = 1.0
+    # The operators of the response: one, or one for each measurement. Empty if there was none.
+    response: tuple[Operator | Unsaved, ...] = ()
     # The caller's frame, in which the start looked for structure.
     frame: Operator | Unsaved | None = None
     # The formulas of the constraints that a file of format 1 could not hold.
@@ -116,7 +119,7 @@ class Fit:
     def __getstate__(self) -> dict[str, Any]:
         """A fit can always be pickled, even if it was made with a class or a function that cannot."""
         held = {"loss": portable(self.loss), "frame": portable(self.frame), "blocks": tuple(map(portable, self.blocks))}
-        return vars(self) | held
+        return vars(self) | held | {"response": tuple(map(portable, self.response))}
 
     @property
     def rank(self) -> int:
@@ -129,13 +132,30 @@ class Fit:
         return self.stop_reason == "interrupted"
 
     def reconstruction(self) -> np.ndarray:
-        """Return ``A S`` in the shape of Y, with the shifts and the background if the fit has those."""
-        return sum((self.extras[name] for name in self.modelled), mix(self.A, self._loaded("the reconstruction").S))
+        """Return ``A S`` in the shape of Y: through the response, and with the shifts and the background, if any."""
+        mixtures, response = mix(self.A, self._loaded("the reconstruction").S), self._response
+        seen = sum(
+            (self.extras[name] for name in self.modelled), mixtures if response is None else response.apply(mixtures)
+        )
+        return seen if response is None else response.natural(seen)
+
+    @property
+    def _response(self) -> Response | None:
+        if unsaved := [H for H in self.response if isinstance(H, Unsaved)]:
+            raise ValueError(
+                f"the fit was made with the response {unsaved[0]}, which a file cannot hold: "
+                "put it back with dataclasses.replace(fit, response=(H,))"
+            )
+        return Response([as_operator(H) for H in self.response]) if self.response else None
+
+    @property
+    def _data_shape(self) -> tuple[int, ...]:
+        return len(self.A), *(self.S.shape[1:] if (response := self._response) is None else response.dimsd)
 
     @property
     def _dimensions(self) -> Dimensions:
         """Those of the data that were fitted."""
-        is_current = self.dimensions is not None and len(self.dimensions) == self.S.ndim
+        is_current = self.dimensions is not None and (bool(self.response) or len(self.dimensions) == self.S.ndim)
         return annotated(self.dimensions if is_current else (Dimension(),) * self.S.ndim, self.labels, self.axis)  # type: ignore[arg-type]
 
     @property
@@ -154,7 +174,7 @@ class Fit:
         if S.ndim > 2 or step == 1:
             return replace(self, S=S)
         if self.axis is None:
-            return replace(self, S=S, axis=np.arange(0.0, self.S.shape[1], step), axis_name="sample")
+            return replace(self, S=S, axis=np.arange(0.0, self.S.shape[1], step), axis_name="point")
         return replace(self, S=S, axis=self.axis[::step])
 
     @property
@@ -165,7 +185,8 @@ class Fit:
     @property
     def _heading(self) -> str:
         size = " x ".join(map(str, self.S.shape[1:]))
-        return f"Fit of {self.rank} sources of {size} samples to {len(self.A)} measurements"
+        unit = {2: "points", 3: "pixels"}.get(self.S.ndim, "voxels")
+        return f"Fit of {self.rank} sources of {size} {unit} to {len(self.A)} measurements"
 
     @property
     def _facts(self) -> list[tuple[str, str]]:
@@ -197,7 +218,8 @@ class Fit:
         The spectra are the rows of S for a fit to a table, and the columns of A for a fit to a cube. After
         :class:`Trilinear` on S, its maps are the spectra. The fit's loss is used, spikes are taken out if the fit
         looked for them, and its further blocks take their part, such as a baseline. The amounts keep its non-negativity
-        and closure. Its other priors on the amounts tie the measurements together, and are not applied.
+        and closure. Its other priors on the amounts tie the measurements together, and are not applied. New images
+        behind a response do need a prior, which is the fit's variant or else the default.
 
         Parameters
         ----------

@@ -76,7 +76,7 @@ def finished(fit: Fit, scene: Scene, start: object = None) -> Fit:
         coefficients=typed(fit.coefficients),
         extras={name: typed(extra) for name, extra in extras.items()},
         settings=words,
-        axis=dimensions[1].positions if len(dimensions) == 2 else None,
+        axis=dimensions[1].positions if len(dimensions) == 2 and fit.S.shape[1:] == scene.shape[1:] else None,
         axis_name=axis_name,
         labels=dimensions[0].labels,
         dimensions=dimensions,

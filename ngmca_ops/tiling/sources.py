@@ -14,7 +14,7 @@ from .._kernels.dense import inner_products, mix, scale_rows
 from ..data.base import Data
 from ..data.reading import Piece
 from ..data.scene import Scene
-from ..data.windows import Tile, project, square_core, tiles
+from ..data.windows import Tile, project, square_core, tile_around, tiles
 from ..engine.entries import Entries
 from ..engine.target import Target
 from ..losses import LeastSquares, SquaredError
@@ -148,10 +148,7 @@ def _tried_margin(scene: Scene, mosaic: Mosaic, solver: TileSolver, margin: int)
     )
 
     def solved(margin: int) -> np.ndarray:
-        around = [
-            slice(max(x.start - margin, 0), min(x.stop + margin, side)) for x, side in zip(core, signal, strict=True)
-        ]
-        return next(scene.map(solver, [Tile(core, tuple(around))])).S
+        return next(scene.map(solver, [tile_around(core, signal, margin, is_periodic(solver.prior))])).S
 
     weighted = solver.A.T * solver.precision
     noise = math.sqrt(np.mean((np.linalg.pinv(weighted @ solver.A) @ weighted) ** 2 @ solver.noise.sigma**2))

@@ -216,7 +216,7 @@ def untouchable(model):
     [
         ({"Y": Y[0]}, "one spectrum alone"),
         ({"Y": Y[:0]}, "empty"),
-        ({"Y": Y.reshape(8, 4, 4, 4)}, "must have shape"),
+        ({"Y": Y[0, 0]}, "must have shape"),
         ({"Y": [[1, 2], [3]]}, "rectangular"),
         ({"Y": Y + 0j}, "real numbers"),
         ({"Y": Y.astype(str)}, "real numbers"),

@@ -88,7 +88,7 @@ def test_what_is_missing_has_no_say_in_a_loss():
     [
         ({"loss": ng.Poisson()}, ValueError, "needs counts"),
         ({"loss": "huber"}, TypeError, "a loss is an object"),
-        ({"loss": ng.Huber().weighted(np.ones(256)), "weights": 2}, ValueError, "both places"),
+        ({"loss": ng.Huber().weighted(np.ones(255))}, ValueError, "do not broadcast"),
         ({"loss": ng.Huber(), "prior": "als"}, TypeError, "cannot honour loss"),
     ],
 )

@@ -84,9 +84,7 @@ def test_with_thresholds_given_the_weighted_cost_is_the_one_minimised():
     weights, A = 0.2 + UNIFORM, MIXTURE.A / np.linalg.norm(MIXTURE.A, axis=0)
     schedule = ng.Phase(100, fixed=True, hold=("A",))
     fit = ng.separate(Y, 4, ng.NonNegative() + ng.L1(0.1), weights=weights, start=A, schedule=schedule)
-    # separate scales the weights so that the largest of a measurement is 1 on average, and invert by their maximum.
-    l1 = ng.L1(0.1 * weights.max(axis=1).mean() / weights.max())
-    assert_allclose(fit.S, ng.invert(Y, A, ng.NonNegative() + l1, weights=weights, tol=1e-10).S, atol=1e-5)
+    assert_allclose(fit.S, ng.invert(Y, A, ng.NonNegative() + ng.L1(0.1), weights=weights, tol=1e-10).S, atol=1e-5)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.6])

@@ -75,7 +75,7 @@ def test_choice_of_variable_and_axis(tmp_path, name):
     assert_array_equal(read(path).axis, AXIS)
 
     save(path, spectra=Y.T, wavenumber=AXIS)
-    assert read(path).describe() == "4 spectra of 30 samples, in columns; axis 'wavenumber' from 900 to 100"
+    assert read(path).describe() == "4 spectra of 30 points, in columns; axis 'wavenumber' from 900 to 100"
     assert_array_equal(read(path).Y, Y)
 
     save(path, before=Y, after=2 * Y)
@@ -197,7 +197,7 @@ def test_one_spectrum_files_on_a_common_axis(tmp_path):
         np.savetxt(path, np.column_stack([AXIS, spectrum])[::direction])
     found = read(paths)
     assert_array_equal(found.Y, Y)
-    assert found.describe() == "4 spectra of 30 samples, one file each; axis from 900 to 100; labelled 'a' to 'd'"
+    assert found.describe() == "4 spectra of 30 points, one file each; axis from 900 to 100; labelled 'a' to 'd'"
 
     for table, cause in [([AXIS + 9, Y[3]], "axis differs"), ([AXIS[1:], Y[3, 1:]], "29 samples"), (Y[3:], "an axis")]:
         np.savetxt(paths[3], np.transpose(table))

@@ -93,9 +93,7 @@ def test_matlab_structs_and_cells(matlab):
 def test_eigenvector_dataset(matlab):
     scales = cell(np.arange(4.0), AXIS, "time", "Wavenumber").reshape(2, 2, order="F")
     found = matlab({"X": {"data": Y, "axisscale": scales, "label": cell("", ""), "date": np.ones(6)}})
-    assert (
-        found.describe() == "4 spectra of 30 samples, in rows; axis 'Wavenumber' from 900 to 100; labelled '0' to '3'"
-    )
+    assert found.describe() == "4 spectra of 30 points, in rows; axis 'Wavenumber' from 900 to 100; labelled '0' to '3'"
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def parse(tmp_path):
 def test_jcamp_ordinates_are_unpacked_and_scaled(parse, spelling):
     found = parse(jcamp_block(packed(Y[0], spelling), YFACTOR=0.001), "any name.txt")
     assert_allclose(found.Y, Y[:1] / 1000)
-    assert found.describe() == "1 spectrum of 16 samples, in rows; axis '1/CM' from 1000 to 1030; labelled 'dye'"
+    assert found.describe() == "1 spectrum of 16 points, in rows; axis '1/CM' from 1000 to 1030; labelled 'dye'"
 
 
 @pytest.mark.parametrize(

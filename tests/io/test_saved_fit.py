@@ -35,6 +35,7 @@ FULL = ng.Fit(
     axis=np.array([4.0, 3.0, 2.0, 1.0]),
     axis_name="cm⁻¹",
     labels=("007", "café", ""),
+    method="synthesis",
 )
 CONSTRAINED = replace(
     FULL,
@@ -134,7 +135,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"ngmca_format": np.array(3), "metadata": None}, "format 3.*upgrade"),
+        ({"ngmca_format": np.array(4), "metadata": None}, "format 4.*upgrade"),
         ({"ngmca_format": None}, "not a saved fit"),
         ({"S": np.array([{}])}, "pickles are never read"),
         ({"S": np.ones((5, 4))}, "does not go with S"),

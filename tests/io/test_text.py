@@ -164,7 +164,7 @@ def test_rising_concentration_is_not_a_label_column(parse):
 def test_lone_spectrum(parse):
     found = parse(lines([["#Wave", "#Intensity"], *zip(AXIS[::-1], Y[0], strict=True)], "\t"))
     assert found.describe() == (
-        "1 spectrum of 20 samples, in columns; axis 'Wave' from 447.5 to 400; labelled 'Intensity'"
+        "1 spectrum of 20 points, in columns; axis 'Wave' from 447.5 to 400; labelled 'Intensity'"
     )
     assert_array_equal(parse(lines(Y[:1].T)).Y, Y[:1])
 

@@ -62,7 +62,6 @@ def test_missing_entries_are_skipped_when_asked():
         (TABLE, NEW[:, 1:], "39 points, not 40"),
         (TABLE, NEW.T, "transpose"),
         (TABLE, Measurements(NEW, AXIS + 2), "point 1 is at 202, not at 200"),
-        (TABLE, pd.DataFrame(NEW, columns=AXIS[::-1]), "reverse"),
         (CUBE, Measurements(NEW_CUBE, labels=tuple(map(str, AXIS + 5))), "not at 200"),
         (CUBE, np.ones((39, 5, 6)), "keep='S'"),
     ],
@@ -72,5 +71,6 @@ def test_an_axis_that_does_not_match_is_an_error(fit, Y, message):
         fit.transform(Y)
 
 
-def test_an_axis_may_be_rounded():
+def test_an_axis_may_be_rounded_or_reversed():
+    assert_allclose(TABLE.transform(pd.DataFrame(NEW[:, ::-1], columns=AXIS[::-1])), AMOUNTS, atol=1e-9)
     assert_allclose(TABLE.transform(Measurements(NEW, AXIS + 0.04)), AMOUNTS, atol=1e-9)
