@@ -9,7 +9,15 @@ from scipy.integrate import solve_ivp
 from ngmca_ops import datasets
 from ngmca_ops.datasets._spectroscopy import Technique
 
-MAKERS = ["elution", "kinetics", "designed_mixtures", "diffusion_decays", "varying_scene", "micrograph"]
+MAKERS = [
+    "elution",
+    "excitation_emission",
+    "kinetics",
+    "designed_mixtures",
+    "diffusion_decays",
+    "varying_scene",
+    "micrograph",
+]
 FAULTS = [
     datasets.photon_counts,
     datasets.cosmic_rays,
@@ -74,3 +82,24 @@ def test_bad_settings_are_named():
         datasets.elution(technique="sonar")
     with pytest.raises(ValueError, match="design is"):
         datasets.designed_mixtures(design="latin")
+
+
+def test_a_chain_follows_the_given_rates_and_times():
+    times = np.array([0, 0.5, 3])
+    A = datasets.kinetics(rates=[1, 0.25], times=times).A
+    assert np.allclose(A[:, :2], np.c_[np.exp(-times), (np.exp(-times / 4) - np.exp(-times)) / 0.75])
+    with pytest.raises(ValueError, match="2 positive rates"):
+        datasets.kinetics(rates=[1])
+
+
+def test_the_forms_of_an_acid_are_equal_at_each_pka():
+    A = datasets.titration([4, 7], pH=[4, 7, 8]).A
+    assert np.allclose(A.sum(axis=1), 1) and np.allclose(
+        [A[0, 1] / A[0, 0], A[1, 2] / A[1, 1], A[2, 2] / A[2, 1]], [1, 1, 10]
+    )
+
+
+def test_maps_and_aligned_runs_are_outer_products():
+    runs = datasets.elution(3, 60, runs=3, aligned=True).A.T.reshape(3, 3, 20)
+    for components in (datasets.excitation_emission().S, runs):
+        assert np.linalg.matrix_rank(components).tolist() == [1, 1, 1]

@@ -14,12 +14,18 @@ from scipy.linalg import khatri_rao
 from ..driver import Model
 from ..priors import Constraint, NonNegative, Prior
 from ..priors.constraint import indicator
-from ._other_factor import OTHER, forbids_negatives, weighted_table
+from ..support.warnings import warn
+from ._other_factor import OTHER, each_times, forbids_negatives, inverses_on, pair_products, weighted_table
 from ._outer_products import OuterProducts
 
 _RANDOM_STARTS, _MOST_ROUNDS = 7, 100
 #: A loss is expanded again at the result, this many times at most.
 _REWEIGHTINGS = 4
+#: The data are not trilinear if the residual variance is this many times that with free components. Chance does not
+#: do that, given so many degrees of freedom.
+_STRAINED, _ENOUGH_FREEDOM = 2.0, 100
+#: A fit that misses less than this share of the sum of squares is exact for any purpose.
+_EXACT = 1e-6
 
 
 class Trilinear(Constraint):
@@ -28,6 +34,7 @@ class Trilinear(Constraint):
     On S, it suits excitation-emission maps, with Y of shape ``(m, h, w)``. On A, it suits runs that are stacked in the
     rows of Y, if each compound has the same profile in all of them. Such a fit is unique unless two components share a
     profile. Add :class:`NonNegative` for non-negative profiles. Components with more axes get a profile along each.
+    A warning tells if the data are far from trilinear.
 
     The profiles of S are in ``fit.extras["S_profiles_0"]``, of shape ``(r, h)``, and ``fit.extras["S_profiles_1"]``,
     of shape ``(r, w)``. Those of A have the same names with an A. The first carries the scale, and the second has unit
@@ -102,10 +109,29 @@ class Trilinear(Constraint):
     def finish(self, model: Model, name: str) -> None:
         for axis, profiles in enumerate(self.profiles(model.values[name])):
             model.report(f"{name}_profiles_{axis}", profiles)
+        if (strain := self._strain(model, name)) > _STRAINED:
+            warn(
+                f"Trilinear does not suit these data: the residual variance is {strain:.1f} times that with a free "
+                f"{name}. If a profile shifts from run to run, its compound is split in two, so align the runs first"
+            )
 
     def formula(self, x: str = "x", latex: bool = False) -> str:
         outer = indicator(f"{x} = u v^T", latex)
         return f"{NonNegative().formula(x, latex)} + {outer}" if self.non_negative else outer
+
+    def _strain(self, model: Model, name: str) -> float:
+        """Return the variance of the residual, over that which is left once the factor is solved for freely."""
+        Y, weights = weighted_table(model, name)
+        X, other = (model.values[x].reshape(model.rank, -1).astype(float) for x in (name, OTHER[name]))
+        weights, residual = np.broadcast_to(weights, Y.shape), Y - X.T @ other
+        grams = (weights @ pair_products(other.T)).reshape(-1, model.rank, model.rank)
+        left = residual - each_times(inverses_on(np.array(True), grams), (weights * residual) @ other.T) @ other
+        freedom = np.count_nonzero(weights) - other.size
+        if (fewer := freedom - X.size) < _ENOUGH_FREEDOM:
+            return 1.0
+        freedom -= model.rank * sum(self.sides(model.values[name].shape[1:]))
+        found, least, total = (np.sum(weights * x**2) for x in (residual, left, Y))
+        return float(found / freedom / (max(least, _EXACT * total) / fewer))
 
 
 def _nearest_profiles(array: np.ndarray, non_negative: bool) -> list[np.ndarray]:

@@ -87,6 +87,14 @@ def test_stacked_runs_share_their_profiles():
     )
 
 
+def test_runs_that_are_not_aligned_get_a_warning():
+    Y = ng.datasets.elution(2, 90, 40, runs=3, aligned=True).Y.reshape(3, 30, 40)
+    Y = np.concatenate([np.roll(run, shift, axis=0) for shift, run in enumerate(Y)])
+    with pytest.warns(UserWarning) as told:
+        ng.separate(Y, 2, mixing_prior=ng.NonNegative() + ng.Trilinear((3, 30)))
+    assert "Trilinear does not suit these data" in str(told[0].message)
+
+
 def test_a_saved_fit_gives_the_amounts_in_new_maps(truth, fit, tmp_path):
     fit.save(tmp_path / "fit.npz")
     loaded = ng.load(tmp_path / "fit.npz")
