@@ -31,7 +31,7 @@ LAYERS = {
     """,
     "losses": "DataTerm Huber LeastSquares Loss Poisson SquaredError data_term",
     "driver": "AdditiveBlock Block History Model Phase linear_schedule",
-    "models": "Kinetics LineShape Parametric Trilinear",
+    "models": "Background Kinetics LineShape Parametric Shifts Trilinear",
     "starts": "BestOf Facets IndependentDetails Midway PureSamples RandomStart Start TypicalSamples",
 }
 SUBMODULES = {
