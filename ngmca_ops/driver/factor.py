@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,15 @@ from .scale import Scale
 _CATCHING_UP, _THOROUGH = 20, 10
 
 
+class StandIn(Protocol):
+    """Gives the prior to use while the other factor is fitted to this one, with a solver to try first for it."""
+
+    @property
+    def solver(self) -> Solver[Any] | None: ...
+
+    def __call__(self, prior: Prior) -> Prior: ...
+
+
 class Factor(PriorBlock):
     r"""One factor of :math:`Y \approx A S`, updated with the other held.
 
@@ -27,17 +36,21 @@ class Factor(PriorBlock):
 
     :math:`X` is S or :math:`A^T`, as ``name`` says, and :math:`f` is the model's :class:`Subproblem` for it. With
     ``passing``, that sees only what passes the filter. The solver's state carries over from one update to the next.
+    With ``stand_in``, :math:`g` is ``stand_in(prior)`` in the phases in which the other factor moves.
     """
 
     #: The loop sets these: how it normalises, and whether to take many more steps, to tell if the fit is at rest.
     scale: Scale
     is_thorough = False
+    stand_in: StandIn | None = None
 
     def __init__(
         self, name: str, prior: Prior, solver: Solver[Any] | None = None, passing: Filter | None = None
     ) -> None:
         super().__init__(name, prior)
         self.passing = passing
+        #: The prior of the current phase: ``prior``, or what stands in for it.
+        self.working = self.prior
         self._given_solver = self.solver = solver
         self.state: State | None = None
         self._norm_bounded = False
@@ -47,14 +60,21 @@ class Factor(PriorBlock):
     def begin(self, model: Model) -> None:
         super().begin(model)
         self._solved: tuple[Problem, np.ndarray] | None = None
+        if self.stand_in is not None:
+            if (working := self.prior if self.scale.anchor in model.phase.hold else None) is not self.working:
+                self.working = working or self.stand_in(self.prior)
+                self.start_afresh()
+            if self.working is not self.prior:
+                model.choices[f"prior while {self.scale.anchor} moves"] = self.working.formula(self.name.lower())
 
     def replace_prior(self, prior: Prior) -> None:
+        self.working = prior if self.stand_in is None or self.working is self.prior else self.stand_in(prior)
         super().replace_prior(prior)
         self.start_afresh()
 
     def start_afresh(self) -> None:
         """Forget the solver's state, and choose the solver anew."""
-        self.solver, self.state, self.calibrated = self._given_solver, None, None
+        self.solver, self.state, self.calibrated = None, None, None
 
     def problem(self, model: Model) -> Problem:
         """Return this block's subproblem, with the thresholds of the moment."""
@@ -68,11 +88,12 @@ class Factor(PriorBlock):
             self.start_afresh()  # one more term may need another solver
             self._norm_bounded = bounded
         if self.calibrated is None or not phase.fixed:
-            self.calibrated = self.prior.calibrated(self.thresholds(model, subproblem))
+            self.calibrated = self.working.calibrated(self.thresholds(model, subproblem))
             if self._norm_bounded:
                 self.calibrated += NormBall()
         problem = Problem(term := subproblem.parabola(self._metric), self.calibrated)
-        if term.uniform or self._given_solver is None or _takes_weights(self._given_solver, problem):
+        given = self._given_solver if self.working is self.prior else None
+        if term.uniform or given is None or _takes_weights(given, problem):
             return problem
         # A quadratic with one Gram matrix that lies above the term, and touches it here. Any solver takes that.
         X = self._unknown(model)
@@ -80,7 +101,7 @@ class Factor(PriorBlock):
 
     def update(self, model: Model) -> None:
         problem = self.problem(model)
-        solver = self.solver = self.solver or choose_solver(problem).solver
+        solver = self.solver = self.solver or self._solver_for(problem)
         effort = _slowness(solver, problem) * (_THOROUGH if self.is_thorough else 1)
         iterations, tol = solver.inner_iterations * effort, solver.inner_tol if effort == 1 else 0.0
         if self.state is None:
@@ -110,6 +131,12 @@ class Factor(PriorBlock):
             return 0.0
         problem, unknown = self._solved
         return problem.penalty(unknown)
+
+    def _solver_for(self, problem: Problem) -> Solver[Any]:
+        if self.stand_in is None or self.working is self.prior:
+            return self._given_solver or choose_solver(problem).solver
+        first = self.stand_in.solver
+        return choose_solver(problem).solver if first is None or first.objection(problem) else first
 
     def _unknown(self, model: Model) -> np.ndarray:
         value = model.values[self.name]

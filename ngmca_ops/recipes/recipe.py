@@ -17,7 +17,8 @@ from .automatic import AutomaticStart
 class Recipe:
     """Values for the arguments of ``separate`` that the caller leaves open. A solver of None is chosen by rule.
 
-    ``finish`` stands in for the schedule when the A of the start is kept.
+    ``finish`` stands in for the schedule when the A of the start is kept. ``refines_as_default`` says that the
+    schedule moves A by the default's penalty, so that it gains nothing where the default would not.
     """
 
     prior: Prior
@@ -26,6 +27,7 @@ class Recipe:
     solver: Solver[Any] | None = None
     mixing_solver: Solver[Any] | None = None
     start: StartFunction = field(default_factory=AutomaticStart)
+    refines_as_default: bool = False
 
 
 def quick_recipe(prior: Prior, sigmas: float = 1.0) -> Recipe:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..data.observations import Observations
 from ..driver import Model, Phase
 from ..driver.arrangement import constraints_in
+from ..driver.blocks import PriorBlock
 from ..driver.loop import Outcome, run
 from ..noise.rank import RankEstimate
 from ..priors import NonNegative
@@ -25,6 +26,7 @@ from .factors import factors_for
 from .preparation import prepare
 from .recipe import Recipe, quick_recipe
 from .request import Request
+from .unshrunk import without_shrinkage
 from .variants import named_recipe
 
 
@@ -71,11 +73,15 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
         assumption, is_given = asked.assume or continued.assumption, is_given or continued.assumption_given
 
     recipe = named or default_recipe(model, asked.frame, asked.for_mixing)
+    solvers = asked.solver or recipe.solver, asked.mixing_solver or recipe.mixing_solver
+    factors = factors_for(model, recipe.prior, asked.mixing_prior, *solvers)
+    if not (asked.schedule or asked.paper or (named is None and factors[0].name == "S")):
+        recipe = without_shrinkage(model, started, recipe, factors)
     if asked.needs_every_entry == "blocks=":
         # The start did not see what the blocks take in the end, so even an A that is kept is last fitted to the rest.
         last = Phase(100, recipe.finish[-1].sigmas, hold=("S",), tol=1e-4)
         recipe = replace(recipe, finish=[*recipe.finish, last])
-    outcome = _alternate(model, started, recipe, asked, may_reorder=not isinstance(first, GivenStart))
+    outcome = _alternate(model, started, recipe, factors, asked, may_reorder=not isinstance(first, GivenStart))
     if outcome.reason == "interrupted" and asked.for_mixing:
         raise KeyboardInterrupt  # there is no iterate of all of S to return
 
@@ -113,16 +119,17 @@ def _start_for(asked: Request, recipe: Recipe | None, shape: tuple[int, ...], ra
     return given if given is not None else assumed or (recipe.start if recipe else AutomaticStart())
 
 
-def _alternate(model: Model, started: Started, recipe: Recipe, asked: Request, may_reorder: bool) -> Outcome:
-    solvers = asked.solver or recipe.solver, asked.mixing_solver or recipe.mixing_solver
-    factors = factors_for(model, recipe.prior, asked.mixing_prior, *solvers)
-
+def _alternate(
+    model: Model, started: Started, recipe: Recipe, factors: Sequence[PriorBlock], asked: Request, may_reorder: bool
+) -> Outcome:
     def attempt(model: Model, schedule: Sequence[Phase]) -> Outcome:
         return run(model, [*factors, *asked.blocks], schedule, asked.callback, asked.progress, may_reorder)
 
     if asked.schedule or asked.paper or not refinement.may_keep_mixing(recipe.prior, asked.mixing_prior):
         return attempt(model, asked.schedule or recipe.schedule)
-    outcome = refinement.refine_or_keep(model, started, recipe, attempt, asked.prior is None)
+    outcome = refinement.refine_or_keep(
+        model, started, recipe, attempt, asked.prior is None or recipe.refines_as_default
+    )
     replaced = {x.name: now for x in factors if (now := outcome.model.prior(x.name)) is not x.prior}
     if (
         outcome.schedule is recipe.schedule
