@@ -68,17 +68,18 @@ panel.legend()
 # %%
 # Blind
 # -----
-# When :math:`A` is estimated too, it is fitted to the biased sources, and the error feeds on itself.
-# Reweighting slows this drift. On photographs the start is already good, so it is better still to hold its :math:`A`,
-# which is what the default does here.
-blind = {
-    "l1": ng.separate(truth.Y, 3, priors["l1"]),
-    "reweighted l1": ng.separate(truth.Y, 3, priors["reweighted l1"]),
-    "reweighted l1, A held": ng.separate(truth.Y, 3, priors["reweighted l1"], schedule=ng.Phase(30, hold=("A",))),
-    "the default": ng.separate(truth.Y, 3),
-}
-for name, fit in blind.items():
-    print(f"{name:23}{ng.metrics.sdr(fit.S, truth.S):5.1f} dB")
-print("its A was", blind["the default"].settings["mixing"])
+# If :math:`A` is fitted to the shrunken sources, it bends to make up for them, and the error feeds on itself. A
+# ``schedule`` asks for that plain alternation. Without one, :math:`A` is fitted to sources that are reweighted so
+# strongly that nothing is shrunk, and the prior comes in only once :math:`A` is found. Here are both on NMR spectra.
+spectra = ng.datasets.nmr_mixture(rank=4, measurements=12, samples=512, snr_db=30)
+prior = ng.NonNegative() + ng.TotalVariation()
+_, panel = plt.subplots(figsize=(6, 4), layout="constrained")
+for name, schedule in {"plain alternation": ng.Phase(80, momentum=0.9), "without shrinkage": None}.items():
+    path = []
+    fit = ng.separate(spectra.Y, 4, prior, schedule=schedule, callback=lambda model, path=path: path.append(model.A))
+    panel.plot([ng.metrics.sdr(A.T, spectra.A.T) for A in path], label=name)
+    print(f"{name:19}A {ng.metrics.sdr(fit.A.T, spectra.A.T):4.1f} dB   S {ng.metrics.sdr(fit.S, spectra.S):4.1f} dB")
+panel.set(xlabel="iteration", ylabel="SDR of A (dB)")
+panel.legend()
 
 plt.show()
