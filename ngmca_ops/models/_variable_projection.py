@@ -18,6 +18,8 @@ _LEAST_NOISE = 1e-6
 #: A pull this weak, towards a point of zero, settles only what the data leave open.
 _PULL = 0.1
 _STEP = 1e-6
+#: Of a large Y, this many entries are enough to show whether the other factor would be negative.
+_SIGNED_ENTRIES = 2**16
 #: Components are dependent if that raises the variance of an estimate this many times.
 _DEPENDENT = 1e9
 
@@ -37,8 +39,10 @@ class VariableProjection:
     known
         The entries of :math:`Z` that are given, of shape ``(r, n)``, with NaN for the others.
     non_negative
-        Whether entries of :math:`Z` that are more negative than noise explains add to the cost. To forbid all negative
-        entries would bias :math:`p` wherever the true ones are zero.
+        For each column, whether entries of :math:`Z` that are more negative than noise explains add to the cost. To
+        forbid all negative entries would bias :math:`p` wherever the true ones are zero.
+    spared
+        The number of further columns that Y stands for, once it is :meth:`condensed`.
     """
 
     factor: Callable[[np.ndarray], np.ndarray]
@@ -46,14 +50,33 @@ class VariableProjection:
     Y: np.ndarray
     weights: np.ndarray
     known: np.ndarray
-    non_negative: bool
+    non_negative: np.ndarray
+    spared: int = 0
 
-    def thinned(self, entries: int, rng: np.random.Generator) -> VariableProjection:
+    def thinned(self, entries: int) -> VariableProjection:
         """Return this problem on about so many entries, with the stronger columns more likely to be among them."""
-        strengths = np.einsum("kn,kn->n", self._weighted, self.Y) / rng.exponential(size=self.Y.shape[1])
+        chances = np.random.default_rng(0).exponential(size=self.Y.shape[1])
+        strengths = np.einsum("kn,kn->n", self._weighted, self.Y) / chances
         kept = np.argsort(-strengths)[: max(entries // len(self.Y), 8 * len(self.known))]
         weights = self.weights if self.weights.shape[1] == 1 else self.weights[:, kept]
-        return replace(self, Y=self.Y[:, kept], weights=weights, known=self.known[:, kept])
+        return replace(
+            self, Y=self.Y[:, kept], weights=weights, known=self.known[:, kept], non_negative=self.non_negative[kept]
+        )
+
+    def condensed(self) -> VariableProjection:
+        """Return a problem with the same misfit and fewer columns, if Y is wide and its columns are treated alike.
+
+        The misfit then depends on ``Y @ Y.T`` alone. Some columns stay as they are, to show the signs of Z.
+        """
+        (k, n), rank = self.Y.shape, len(self.known)
+        if k * n < 4 * _SIGNED_ENTRIES or n < 4 * k or self.weights.shape[1] > 1 or not np.isnan(self.known).all():
+            return self
+        some, roots = self.thinned(_SIGNED_ENTRIES), np.sqrt(self.weights)
+        whole, part = (np.multiply(roots, Y, dtype=float) for Y in (self.Y, some.Y))
+        values, vectors = np.linalg.eigh(whole @ whole.T - part @ part.T)
+        Y = np.hstack([some.Y, vectors * np.sqrt(np.maximum(values, 0)) / np.where(roots > 0, roots, np.inf)])
+        known, signs = np.full((rank, Y.shape[1]), np.nan), np.pad(some.non_negative, (0, k))
+        return replace(self, Y=Y, known=known, non_negative=signs, spared=n - Y.shape[1])
 
     def other(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the best Z for this X, and the variance of its entries for noise of unit variance."""
@@ -67,9 +90,10 @@ class VariableProjection:
     def noise(self, point: np.ndarray) -> float:
         """Return the noise level that the residual implies, for a weight of 1."""
         seen = np.broadcast_to(self.weights > 0, self.Y.shape).sum(axis=0)
-        freedom = np.maximum(seen - np.isnan(self.known).sum(axis=0), 0).sum() - len(point)
+        left = np.maximum(seen - np.isnan(self.known).sum(axis=0), 0)
+        freedom, count = left.sum() + self.spared * left[0] - len(point), seen.sum() + self.spared * seen[0]
         variance = np.sum(self._residuals(point, np.inf)[0] ** 2) / max(freedom, 1)
-        return float(np.sqrt(max(variance, _LEAST_NOISE**2 * np.vdot(self._weighted, self.Y) / seen.sum(), 1e-300)))
+        return float(np.sqrt(max(variance, _LEAST_NOISE**2 * np.vdot(self._weighted, self.Y) / count, 1e-300)))
 
     def cost(self, point: np.ndarray, noise: float) -> float:
         """Return the misfit as a chi-square."""
@@ -85,7 +109,7 @@ class VariableProjection:
                 point,
                 lambda point, noise: _slopes(lambda p: self._stacked(p, noise), point, _STEP),
                 self.bounds,
-                ftol=1e-3 / self.Y.size,
+                ftol=1e-3 / (self.Y.size + self.spared * len(self.Y)),
                 max_nfev=50,
                 args=(noise,),
             ).x
@@ -113,7 +137,7 @@ class VariableProjection:
 
         It is half the distance at which the chi-square has risen by 4 on both sides, with the other entries refitted.
         """
-        unsigned, noise = replace(self, non_negative=False), self.noise(point)
+        unsigned, noise = replace(self, non_negative=np.zeros_like(self.non_negative)), self.noise(point)
 
         def is_ruled_out(distance: float) -> bool:
             moved, lower, upper = (x.copy() for x in (point, *self.bounds))
@@ -141,9 +165,9 @@ class VariableProjection:
     def _residuals(self, point: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the weighted errors in Y, and by how much each entry of Z is too negative, in the same units."""
         if not np.abs(X := self.factor(point)).max() < 1e100:
-            return np.full(self.Y.shape, np.nan), np.zeros(self.known.size * self.non_negative)
+            return np.full(self.Y.shape, np.nan), np.zeros(self.known[:, self.non_negative].size)
         Z, variances = self.other(X)
-        scores = Z / np.sqrt(np.where(variances > 0, variances, np.inf)) if self.non_negative else np.zeros(0)
+        scores = (Z / np.sqrt(np.where(variances > 0, variances, np.inf)))[:, self.non_negative]
         return np.sqrt(self.weights) * (self.Y - X.T @ Z), np.minimum(scores + _NOISE * noise, 0).ravel()
 
     def _stacked(self, point: np.ndarray, noise: float) -> np.ndarray:

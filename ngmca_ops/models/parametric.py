@@ -113,8 +113,8 @@ class Parametric(Constraint):
         if isinstance(model.prior(OTHER[name]), Parametric):
             raise ValueError("Parametric or Kinetics can be on A or on S, but not on both")
         self._checked_first(model.values[name].shape)
-        problem, guess = self._problem(model, name), np.zeros(self.guess.size)
-        small = problem.thinned(_SEARCHED_ENTRIES, model.rng)
+        whole, guess = self._problem(model, name), np.zeros(self.guess.size)
+        problem, small = whole.condensed(), whole.thinned(_SEARCHED_ENTRIES)
         # The draws share a part, since a guess in the wrong units is wrong in all its entries alike.
         draws = model.rng.standard_normal((_DRAWN, guess.size)) + model.rng.standard_normal((_DRAWN, 1))
         draws, noise = np.clip(draws * np.geomspace(0.05, 5, _DRAWN)[:, None], *self._limits), small.noise(guess)
@@ -127,7 +127,7 @@ class Parametric(Constraint):
                 break
             point = problem.refined(point)
 
-        other, Z = model.values[OTHER[name]], problem.other(problem.factor(point))[0]
+        other, Z = model.values[OTHER[name]], whole.other(whole.factor(point))[0]
         model.values[OTHER[name]] = Z.reshape(other.shape).astype(other.dtype)
         model.choices["start"] = f"a search around the guess of the {self.noun}s"
         self._place(model, name, point)
@@ -140,14 +140,14 @@ class Parametric(Constraint):
         is_held, arrays = OTHER[name] in model.phase.hold, model.least_squares()
         if is_held or memory is None or not all(map(np.array_equal, arrays, memory)):
             point = self._point(model.reports[f"{self.noun}s"])
-            self._place(model, name, self._problem(model, name).refined(point))
+            self._place(model, name, self._problem(model, name).condensed().refined(point))
         return None if is_held else arrays
 
     def finish(self, model: Model, name: str) -> None:
         """Report the standard errors, and warn of what the data leave open."""
         if (parameters := model.reports.get(f"{self.noun}s")) is None:
             return
-        problem, point, values = self._problem(model, name), self._point(parameters), parameters.ravel()
+        problem, point, values = self._problem(model, name).condensed(), self._point(parameters), parameters.ravel()
         covariance, noise = problem.covariance(point), problem.noise(point)
         errors, units = np.sqrt(covariance.diagonal()), np.where(self._is_log, values, self._units)
         is_flat = errors > np.maximum(np.abs(values) / units, 1)
@@ -224,7 +224,7 @@ class Parametric(Constraint):
             self._limits,
             *weighted_table(model, name),
             known.reshape(model.rank, -1),
-            forbids_negatives(prior, other.shape),
+            np.full(other[0].size, forbids_negatives(prior, other.shape)),
         )
 
 

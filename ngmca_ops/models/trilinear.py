@@ -7,12 +7,13 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from scipy.linalg import khatri_rao
 
 from ..driver import Model
 from ..priors import Constraint, NonNegative, Prior
+from ..priors.base import as_float
 from ..priors.constraint import indicator
 from ..support.warnings import warn
 from ._other_factor import OTHER, each_times, forbids_negatives, inverses_on, pair_products, weighted_table
@@ -58,14 +59,12 @@ class Trilinear(Constraint):
             raise ValueError(f"Trilinear takes two sizes of at least 2, such as (runs, times), not {shape!r}")
 
     def project(self, x: np.ndarray) -> np.ndarray:
-        products = [reduce(np.multiply.outer, profiles) for profiles in zip(*self.profiles(x), strict=True)]
-        return np.array(products, x.dtype).reshape(x.shape)
+        return _products(self.profiles(x), x)
 
     def profiles(self, x: np.ndarray) -> list[np.ndarray]:
         """Return the profiles of the outer products nearest to the rows of ``x``: an ``(r, side)`` array an axis."""
         components = np.asarray(x, float).reshape(len(x), *self.sides(x.shape[1:]))
-        found = [_nearest_profiles(component, self.non_negative) for component in components]
-        return [np.array(along_axis) for along_axis in zip(*found, strict=True)]
+        return _nearest_profiles(components, self.non_negative)
 
     def sides(self, signal: tuple[int, ...]) -> tuple[int, ...]:
         """Return the lengths of the profiles, for components of the shape ``signal``."""
@@ -98,7 +97,7 @@ class Trilinear(Constraint):
         for _ in range(_REWEIGHTINGS):
             uneven = np.broadcast_to(weights, Y.shape).reshape(shape) if np.ptp(weights) else None
             *profiles, last = found = OuterProducts(Y.reshape(shape), uneven, signs).best_from(starts)
-            model.values[name] = reduce(khatri_rao, profiles).T.reshape(own.shape).astype(own.dtype)
+            model.values[name] = _products([x.T for x in profiles], own)
             model.values[OTHER[name]] = last.T.reshape(other.shape).astype(other.dtype)
             before, (Y, weights), starts = weights, weighted_table(model, name), [found]
             if np.array_equal(before, weights):
@@ -134,19 +133,26 @@ class Trilinear(Constraint):
         return float(found / freedom / (max(least, _EXACT * total) / fewer))
 
 
-def _nearest_profiles(array: np.ndarray, non_negative: bool) -> list[np.ndarray]:
+def _products(profiles: list[np.ndarray], like: np.ndarray) -> np.ndarray:
+    rows = reduce(lambda left, right: (left[:, :, None] * right[:, None]).reshape(len(left), -1), profiles)
+    return np.ascontiguousarray(rows.reshape(like.shape), as_float(like).dtype)
+
+
+def _nearest_profiles(components: np.ndarray, non_negative: bool) -> list[np.ndarray]:
     """The power method, from the lines through the largest entry. With signs, the result is only locally the best."""
-    peak = np.unravel_index(np.argmax(array if non_negative else np.abs(array)), array.shape)
-    profiles = [np.eye(1, side, place)[0] for side, place in zip(array.shape, peak, strict=True)]
+    rank, *sides = components.shape
+    largest = (components if non_negative else np.abs(components)).reshape(rank, -1).argmax(axis=1)
+    places = zip(sides, np.unravel_index(largest, sides), strict=True)
+    profiles = [1.0 * (np.arange(side) == place[:, None]) for side, place in places]
     for _ in range(_MOST_ROUNDS):
         before = profiles[0]
-        for axis in reversed(range(array.ndim)):
-            others = profiles[:axis] + profiles[axis + 1 :]
-            line = reduce(np.matmul, others[::-1], np.moveaxis(array, axis, 0))
-            line = np.maximum(line, 0) if non_negative else line
-            size = np.linalg.norm(line)
-            profiles[axis] = line / (size or 1)
-        if np.linalg.norm(profiles[0] - before) < 1e-9:
+        for axis in reversed(range(len(sides))):
+            others: list[Any] = [x for k, row in enumerate(profiles) if k != axis for x in (row, [0, k + 1])]
+            lines = np.einsum(components, range(components.ndim), *others, [0, axis + 1])
+            lines = np.maximum(lines, 0) if non_negative else lines
+            sizes = np.sqrt(np.vecdot(lines, lines))[:, None]
+            profiles[axis] = lines / np.where(sizes > 0, sizes, 1)
+        if np.abs(profiles[0] - before).max() < 1e-9:
             break
-    signs = [-1 if profile.sum() < 0 else 1 for profile in profiles[1:]]
-    return [factor * x for factor, x in zip([size * math.prod(signs), *signs], profiles, strict=True)]
+    signs = [np.where(x.sum(axis=1, keepdims=True) < 0, -1, 1) for x in profiles[1:]]
+    return [factor * x for factor, x in zip([sizes * math.prod(signs), *signs], profiles, strict=True)]

@@ -37,6 +37,18 @@ def test_parameters_and_errors_are_those_of_a_joint_fit(acid, has_holes):
     assert np.allclose(fit.A.T, forms(fit.extras["parameters"])) and np.allclose(fit.S, acid.S, atol=0.01)
 
 
+def test_a_wide_table_is_condensed_without_changing_the_result(monkeypatch):
+    wide = ng.datasets.titration((4.0, 7.0), PH, samples=400)
+
+    def results():
+        fit = ng.separate(wide.Y, 3, ng.NonNegative(), mixing_prior=ng.Parametric(forms, [3, 9]), start=wide.A)
+        return fit.extras["parameters"] - [4, 7], fit.extras["parameter_errors"]
+
+    whole = results()
+    monkeypatch.setattr("ngmca_ops.models._variable_projection._SIGNED_ENTRIES", 1000)
+    assert np.allclose(results(), whole, rtol=0.01, atol=1e-6)
+
+
 def test_the_errors_grow_when_each_measurement_has_a_drift():
     drifts = 0.003 * np.random.default_rng(0).standard_normal((41, 1))
     quiet = ng.datasets.titration((4.0, 7.0), PH, samples=200, snr_db=60)
