@@ -154,5 +154,9 @@ def _nearest_profiles(components: np.ndarray, non_negative: bool) -> list[np.nda
             profiles[axis] = lines / np.where(sizes > 0, sizes, 1)
         if np.abs(profiles[0] - before).max() < 1e-9:
             break
+    else:
+        if len(sides) == 2 and not non_negative:  # the two largest singular values are close
+            left, values, right = np.linalg.svd(components, full_matrices=False)
+            profiles, sizes = [left[:, :, 0], right[:, 0]], values[:, :1]
     signs = [np.where(x.sum(axis=1, keepdims=True) < 0, -1, 1) for x in profiles[1:]]
     return [factor * x for factor, x in zip([sizes * math.prod(signs), *signs], profiles, strict=True)]

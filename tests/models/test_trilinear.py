@@ -33,6 +33,11 @@ def test_the_projection_is_the_leading_term_of_the_svd():
     assert OUTER.project(x).min() >= 0 and not OUTER.project(-np.abs(x)).any()
 
 
+@pytest.mark.parametrize("prior", [ng.Trilinear(), OUTER])
+def test_it_passes_the_check_of_a_prior(prior):
+    ng.testing.check_prior(prior, (2, 3, 4))
+
+
 def test_a_component_with_three_axes_has_three_profiles():
     rng = np.random.default_rng(0)
     S = np.einsum("ri,rj,rk->rijk", *(rng.random((2, side)) for side in (4, 5, 6)))
