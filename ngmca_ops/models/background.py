@@ -7,13 +7,17 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import grey_opening, maximum_filter1d, uniform_filter1d
 
 from ..driver import Block, Model
 from ..starts import Facets
 from ._spectra import spectra_of, unit_rows
 
 _MOST_SPLINES, _SAMPLES_PER_SPLINE = 50, 10
+#: The first guess, made from each measurement alone, is as supple as this many splines.
+_FIRST_SPLINES = 14
+#: A source comes back to zero at least this often along the axis.
+_PEAKS_PER_AXIS = 5
 _LAST_ROUND, _MOST_PASSES = 3, 30
 _TINY = np.finfo(float).tiny
 
@@ -37,10 +41,9 @@ class Background(Block):
 
     def warm_up(self, model: Model) -> bool:
         Y, weights = spectra_of(model, self, self.name)
-        if model.iteration == 0:  # with everything smooth taken out, the data show the span of A
-            baselines = _smooth(Y, weights, 0.0)
-        elif model.iteration == 1:  # there are no sources yet, but their mixtures also rise from zero
-            baselines = self._under_peaks(model, model.A, model.S, mixed=True)
+        if model.iteration == 0:  # there are no sources yet, but their mixtures also rise from zero
+            roughness = _splines(Y.shape[1])[1]
+            baselines = _floors(Y, _relative(weights), False, 1 / roughness[:_FIRST_SPLINES][-1])
         else:
             A = Facets(details="S")(model)
             baselines = self._under_peaks(model, A, np.linalg.lstsq(A, model.A)[0] @ model.S)
@@ -62,7 +65,7 @@ class Background(Block):
         self._set(model, _smooth(Y - model.A @ model.S, weights, self._stiffness))
         model.choices["background"] = "a smooth baseline under each measurement"
 
-    def _under_peaks(self, model: Model, A: np.ndarray, S: np.ndarray, mixed: bool = False) -> np.ndarray:
+    def _under_peaks(self, model: Model, A: np.ndarray, S: np.ndarray) -> np.ndarray:
         """Return the smooth part of what A cannot mix, plus the mixtures of the floor under each source."""
         (Y, weights), old = spectra_of(model, self, self.name), model.extras.get(self.name, 0)
         left = old + np.minimum(_relative(weights), 1) * (Y - A @ S - old)  # the old baselines fill the holes
@@ -71,11 +74,8 @@ class Background(Block):
         inside = unmixing @ left
         outside = left - A @ inside
         self._stiffness = _likeliest(roots[:, None] * (outside if len(A) > len(S) else left))
-        if mixed:
-            floors = unmixing @ _floors(A @ (inside + S), seen, False, self._stiffness)
-        else:
-            is_known = model.is_held("S")
-            floors = _floors(inside + np.where(is_known, 0, S), seen, is_known, self._stiffness)
+        is_known = model.is_held("S")
+        floors = _floors(inside + np.where(is_known, 0, S), seen, is_known, self._stiffness)
         return _smooth(outside, seen, self._stiffness) + A @ floors
 
     def _beside_sources(self, model: Model) -> np.ndarray:
@@ -114,6 +114,8 @@ def _likeliest(rows: np.ndarray) -> float:
 def _smooth(rows: np.ndarray, weights: np.ndarray, stiffness: float, beside: np.ndarray | None = None) -> np.ndarray:
     """Return the penalised spline that fits each row, together with any mixture of the rows of ``beside``."""
     splines, roughness = _splines(rows.shape[1])
+    is_supple = stiffness * roughness < 1e4  # the others would stay at zero
+    splines, roughness = splines[is_supple], roughness[is_supple]
     design = splines if beside is None else np.r_[splines, unit_rows(beside)]
     # A trace of stiffness bridges the holes.
     penalties = np.pad(max(stiffness, 1e-3) * roughness, (0, len(design) - len(splines))) + 1e-10
@@ -126,7 +128,7 @@ def _smooth(rows: np.ndarray, weights: np.ndarray, stiffness: float, beside: np.
 def _floors(rows: np.ndarray, weights: np.ndarray, is_known: np.ndarray | bool, stiffness: float) -> np.ndarray:
     """Return the smooth floor under each row: a fit to the places where no peak stands out, and to the known ones."""
     span = max(rows.shape[1] // 200, 1) * 2 + 1  # averaging brings the feet of the peaks out of the noise
-    bends = np.abs(np.diff(rows[:, weights[0] > 0], 2))
+    bends = np.abs(np.diff(rows[:, weights.any(axis=0)], 2))
     noise = np.median(bends, axis=1, keepdims=True) / (0.6745 * np.sqrt(6 * span))
     is_floor, floors = np.ones(rows.shape, bool), np.zeros(rows.shape)
     for _ in range(_MOST_PASSES):
@@ -134,6 +136,8 @@ def _floors(rows: np.ndarray, weights: np.ndarray, is_known: np.ndarray | bool, 
         if (np.abs(floors - before) <= noise / 5).all():
             break
         above = uniform_filter1d(rows - floors, span)
+        # What stays above the fit over a long stretch is no peak. If it were left out, the fit would sink ever further.
+        above -= np.maximum(grey_opening(above, (1, rows.shape[1] // _PEAKS_PER_AXIS)), 0)
         # While peaks still lift the fit, the depth of what lies below it is the better measure.
         is_below = is_floor & (above < 0)
         depth = np.sqrt(np.vecdot(is_below * above, above) / np.maximum(is_below.sum(axis=1), 1))[:, None]
