@@ -14,25 +14,25 @@ import numpy as np
 from ..support.shapes import FLOAT32, FLOAT64, Array
 
 
-class Entries(NamedTuple):
-    """Entries of a sparse matrix. Those at the same place add up."""
+class MatrixEntries(NamedTuple):
+    """MatrixEntries of a sparse matrix. Those at the same place add up."""
 
     rows: Array
     columns: Array
     weights: Array
 
     @classmethod
-    def joined(cls, parts: Sequence["Entries"]) -> "Entries":
+    def joined(cls, parts: Sequence["MatrixEntries"]) -> "MatrixEntries":
         return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
     @classmethod
-    def of_windows(cls, rows: Array, starts: Array, taps: Array, step: int = 1) -> "Entries":
+    def of_windows(cls, rows: Array, starts: Array, taps: Array, step: int = 1) -> "MatrixEntries":
         """The given rows, each holding `taps`, `step` columns apart, from its column in `starts` on."""
         columns = starts[:, None] + step * np.arange(len(taps))
         return cls(np.repeat(rows, len(taps)), columns.ravel(), np.tile(taps, len(rows)))
 
-    def where(self, keep: Array) -> "Entries":
-        return Entries(self.rows[keep], self.columns[keep], self.weights[keep])
+    def where(self, keep: Array) -> "MatrixEntries":
+        return MatrixEntries(self.rows[keep], self.columns[keep], self.weights[keep])
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Filter:
     step: int
     offset: int
     interior: range
-    edges: Entries
+    edges: MatrixEntries
 
     @property
     def span(self) -> int:
@@ -60,9 +60,9 @@ class Filter:
     def transposed(self, interior: range) -> "Filter":
         rows = np.arange(self.interior.start, self.interior.stop)
         rows = rows[(rows - self.offset < interior.start) | (rows - self.offset + self.span >= interior.stop)]
-        entries = Entries.joined([self.edges, Entries.of_windows(rows, rows - self.offset, self.taps, self.step)])
+        entries = MatrixEntries.joined([self.edges, MatrixEntries.of_windows(rows, rows - self.offset, self.taps, self.step)])
         entries = entries.where((entries.columns < interior.start) | (entries.columns >= interior.stop))
-        edges = Entries(entries.columns, entries.rows, entries.weights)
+        edges = MatrixEntries(entries.columns, entries.rows, entries.weights)
         return Filter(self.shape[::-1], self.taps[::-1], self.step, self.span - self.offset, interior, edges)
 
 
@@ -93,7 +93,7 @@ def extension_filter(length: int, taps: Array, step: int, offset: int, boundary:
     """The filter that extends the signal by the rule `boundary` wherever its taps reach past an end."""
     interior = range(offset, length + offset - (len(taps) - 1) * step) or range(0)
     rows = outside(interior, length)
-    edges = Entries.of_windows(rows, rows - offset, taps, step)
+    edges = MatrixEntries.of_windows(rows, rows - offset, taps, step)
     edges = edges._replace(columns=extended(edges.columns, length, boundary))
     return Filter((length, length), taps, step, offset, interior, edges.where(edges.columns >= 0))
 

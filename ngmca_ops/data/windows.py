@@ -37,11 +37,9 @@ class Tile(NamedTuple):
 
 def tiles(signal: tuple[int, ...], core: tuple[int, ...], margin: int = 0, periodic: bool = False) -> list[Tile]:
     """Return tiles whose cores, of shape ``core``, cover a signal of shape ``signal``."""
-    # An axis that one window would hold whole is not cut.
-    steps = [side if margin and step + 2 * margin >= side else step for side, step in zip(signal, core, strict=True)]
     axes = [
         [slice(at, min(at + step, side)) for at in range(0, side, step)]
-        for side, step in zip(signal, steps, strict=True)
+        for side, step in zip(signal, core, strict=True)
     ]
     return [tile_around(parts, signal, margin, periodic) for parts in itertools.product(*axes)]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 
 from .._kernels import transforms
-from .._kernels.filters import Entries, Filter, Tables, extension_filter, outside, tabulate, transposes
+from .._kernels.filters import MatrixEntries, Filter, Tables, extension_filter, outside, tabulate, transposes
 from ..support.shapes import Array
 from ._interval import edge_rows
 
@@ -73,19 +73,19 @@ def _undecimated_on_interval(
     left, right = (max(1, -(-margin // step)) for margin in (plain.start, length - plain.stop))
     has_interior = length // step >= left + width + right
     coarser = np.empty(length)
-    edges: list[list[Entries]] = [[], []]
+    edges: list[list[MatrixEntries]] = [[], []]
     for phase in range(min(step, length)):
         signal = constant[phase::step]
         kept = range(left, len(signal) - width - right + 1) if has_interior else range(0)
         pair, coarser[phase::step] = edge_rows(taps, offsets, 1, kept, signal)
         for band, (rows, columns, weights) in enumerate(pair):
-            edges[band].append(Entries(phase + step * rows, phase + step * columns, weights))
+            edges[band].append(MatrixEntries(phase + step * rows, phase + step * columns, weights))
 
     filters = []
     for band, offset in enumerate(offsets):
         interior = range((left + offset) * step, length - (width - 1 + right - offset) * step)
         interior = interior if has_interior else range(0)
-        filters.append(Filter((length, length), taps[band], step, offset * step, interior, Entries.joined(edges[band])))
+        filters.append(Filter((length, length), taps[band], step, offset * step, interior, MatrixEntries.joined(edges[band])))
     return filters, coarser
 
 
@@ -126,14 +126,14 @@ def decimated_bank(length: int, wavelet: str, levels: int, boundary: str) -> tup
     return tabulate(filters), tabulate(adjoint)
 
 
-def _wrapped_rows(taps: tuple[Array, Array], offset: int, interior: range, length: int) -> list[Entries]:
+def _wrapped_rows(taps: tuple[Array, Array], offset: int, interior: range, length: int) -> list[MatrixEntries]:
     """Periodic edge rows. The last sample of an odd length passes to the approximation, so the level is orthogonal."""
     pairs = length // 2
     rows = outside(interior, pairs)
-    low, high = (Entries.of_windows(rows, 2 * rows - offset, t) for t in taps)
+    low, high = (MatrixEntries.of_windows(rows, 2 * rows - offset, t) for t in taps)
     low, high = (entries._replace(columns=entries.columns % (2 * pairs)) for entries in (low, high))
     if length % 2:
-        low = Entries.joined([low, Entries(np.array([pairs]), np.array([length - 1]), np.ones(1))])
+        low = MatrixEntries.joined([low, MatrixEntries(np.array([pairs]), np.array([length - 1]), np.ones(1))])
     return [low, high]
 
 

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import polar
 
-from .._kernels.filters import Entries, extended
+from .._kernels.filters import MatrixEntries, extended
 from ..support.shapes import Array
 
 
 def edge_rows(
     taps: Sequence[Array], offsets: Sequence[int], stride: int, kept: range, constant: Array
-) -> tuple[list[Entries], Array]:
+) -> tuple[list[MatrixEntries], Array]:
     """The edge rows of one low-pass and high-pass pair.
 
     Parameters
@@ -47,7 +47,7 @@ def edge_rows(
             (kept[-1], np.inf, np.arange(kept[-1] + stride, length)),
         ]
 
-    edges: list[list[Entries]] = [[], []]
+    edges: list[list[MatrixEntries]] = [[], []]
     coarser = np.full(counts[0], constant[kept.start] * taps[0].sum() if kept else 0.0)
     for after, before, samples in ends:
         rows = [np.flatnonzero((after < start) & (start < before)) for start in starts]
@@ -61,8 +61,8 @@ def edge_rows(
         coarser[rows[0]] = block[:low_rows] @ constant[samples]
         for band, weights in enumerate((block[:low_rows], block[low_rows:])):
             row, column = np.nonzero(np.abs(weights) > 1e-15)
-            edges[band].append(Entries(rows[band][row], samples[column], weights[row, column]))
-    return [Entries.joined(parts) for parts in edges], coarser
+            edges[band].append(MatrixEntries(rows[band][row], samples[column], weights[row, column]))
+    return [MatrixEntries.joined(parts) for parts in edges], coarser
 
 
 def _windows(starts: Array, taps: Array, samples: Array, length: int, boundary: str) -> Array:

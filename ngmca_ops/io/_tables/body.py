@@ -19,7 +19,7 @@ _NUMBER_AMONG_WORDS = re.compile(r"(^|[\s<>~])[-+]?\d[\d.,]*\W?$")
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class TableLine:
     """A row with its cells parsed: ``None`` for text, NaN for missing."""
 
     line: int
@@ -35,16 +35,16 @@ class Columns:
     width: int
 
 
-def parse_row(row: Row, decimal: Decimal) -> Record:
+def parse_row(row: Row, decimal: Decimal) -> TableLine:
     numbers = [parse_number(cell, decimal) for cell in row.cells]
-    return Record(row.line, row.cells, numbers, sum(number is not None and number == number for number in numbers))
+    return TableLine(row.line, row.cells, numbers, sum(number is not None and number == number for number in numbers))
 
 
 def cell_at(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def find_columns(records: list[Record]) -> Columns:
+def find_columns(records: list[TableLine]) -> Columns:
     """Sort the columns into values and labels, from the rows of the width that holds most numbers."""
     widths: Counter[int] = Counter()
     for record in reversed(records):  # in a tie, the data are below the header
@@ -67,7 +67,7 @@ def find_columns(records: list[Record]) -> Columns:
     return Columns(values, labels, width)
 
 
-def _fault(record: Record, columns: Columns, decimal: Decimal) -> str | None:
+def _fault(record: TableLine, columns: Columns, decimal: Decimal) -> str | None:
     """Why a row is not a row of data, if it is not."""
     if len(record.cells) <= columns.values[-1] or any(record.cells[columns.width :]):
         return f"line {record.line} has {len(record.cells)} cells where the others have {columns.width}"
@@ -83,7 +83,7 @@ def _fault(record: Record, columns: Columns, decimal: Decimal) -> str | None:
     return None
 
 
-def find_body(records: list[Record], columns: Columns, decimal: Decimal) -> list[int]:
+def find_body(records: list[TableLine], columns: Columns, decimal: Decimal) -> list[int]:
     """Locate the rows of data. Text may stand around them and between blocks, but a damaged row never passes for it."""
     faults = [_fault(record, columns, decimal) for record in records]
     sound = [index for index, fault in enumerate(faults) if fault is None]
@@ -123,16 +123,16 @@ def find_body(records: list[Record], columns: Columns, decimal: Decimal) -> list
     return [index for index in range(start, stop) if index not in titles]
 
 
-def _begins_as_data(record: Record, columns: Columns) -> bool:
+def _begins_as_data(record: TableLine, columns: Columns) -> bool:
     first = columns.values[0]
     return record.count > 0 and bool(cell_at(record.cells, first)) and record.numbers[first] is not None
 
 
-def _is_damaged_row(record: Record, columns: Columns) -> bool:
+def _is_damaged_row(record: TableLine, columns: Columns) -> bool:
     return _begins_as_data(record, columns) and 2 * sum(map(bool, record.cells)) > columns.width
 
 
-def _is_spoilt_first_row(header: Record, record: Record, columns: Columns) -> bool:
+def _is_spoilt_first_row(header: TableLine, record: TableLine, columns: Columns) -> bool:
     """Whether a row between the header and the data has numbers but for a first one such as "about 20"."""
     if len(header.cells) != columns.width or len(record.cells) != columns.width or len(columns.values) < 2:
         return False
@@ -142,12 +142,12 @@ def _is_spoilt_first_row(header: Record, record: Record, columns: Columns) -> bo
     return bool(is_spoilt and is_filled and not is_axis_row(record, columns))
 
 
-def _is_missing_row(record: Record, columns: Columns) -> bool:
+def _is_missing_row(record: TableLine, columns: Columns) -> bool:
     is_label_alone = bool(columns.labels) and len(record.cells) == columns.width and not record.count
     return is_label_alone and None not in (record.numbers[column] for column in columns.values)
 
 
-def _is_axis_with_names(record: Record, columns: Columns) -> bool:
+def _is_axis_with_names(record: TableLine, columns: Columns) -> bool:
     """Whether it is a header such as "400, 402, ..., 700, class". A word in the place of a number is damage."""
     if len(record.cells) <= columns.values[-1] or not is_axis_row(record, columns):
         return False
@@ -159,19 +159,19 @@ def _is_axis_with_names(record: Record, columns: Columns) -> bool:
     return bool(words) and all(word[:1].isalpha() for word in words) and not has_hole
 
 
-def is_axis_row(record: Record, columns: Columns) -> bool:
+def is_axis_row(record: TableLine, columns: Columns) -> bool:
     numbers = np.array([record.numbers[column] for column in columns.values], dtype=float)
     return record.count >= SHORTEST_AXIS and is_regular(numbers[~np.isnan(numbers)])
 
 
-def _is_described(first: Record, between: list[Record], columns: Columns) -> bool:
+def _is_described(first: TableLine, between: list[TableLine], columns: Columns) -> bool:
     """Whether the first row of numbers is an axis, with rows of units or types between it and the data."""
     if not between or any(record.count for record in between):
         return False
     return is_axis_row(first, columns) and any(2 * record.numbers.count(None) > columns.width for record in between)
 
 
-def _parts_blocks(records: list[Record], start: int, before: int, after: int, columns: Columns) -> bool:
+def _parts_blocks(records: list[TableLine], start: int, before: int, after: int, columns: Columns) -> bool:
     """Whether the text between two rows of data heads a new block: the header returns, or an axis starts again."""
     text = records[before + 1 : after]
     preamble = [record.cells for record in records[:start]]
@@ -202,7 +202,7 @@ def is_label_corner(cell: str) -> bool:
     return cell == "label" or cell.startswith("label \\")
 
 
-def heads_the_rest(body: list[Record], columns: Columns) -> bool:
+def heads_the_rest(body: list[TableLine], columns: Columns) -> bool:
     """Whether the first row, though numeric, is marked as a header by its corner."""
     first = min(columns.values + columns.labels)
     if len(body) < 2 or not all(cell_at(record.cells, first) for record in body[1:]):

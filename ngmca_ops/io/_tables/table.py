@@ -17,7 +17,7 @@ from .._numbers import as_numbers, parse_either, parse_number
 from .._options import Decimal
 from .body import (
     Columns,
-    Record,
+    TableLine,
     cell_at,
     find_body,
     find_columns,
@@ -100,16 +100,16 @@ def find_table(rows: list[Row], decimal: Decimal) -> Table:
     return table
 
 
-def _values(body: list[Record], columns: Columns) -> NDArray[np.float64]:
+def _values(body: list[TableLine], columns: Columns) -> NDArray[np.float64]:
     return np.array([[record.numbers[column] for column in columns.values] for record in body], dtype=float)
 
 
-def _is_summary(body: list[Record], columns: Columns) -> bool:
+def _is_summary(body: list[TableLine], columns: Columns) -> bool:
     """Whether the last row is labelled as a total or a mean, which would pass for one more mixture."""
     return len(body) > 2 and any(SUMMARY.fullmatch(cell_at(body[-1].cells, column)) for column in columns.labels)
 
 
-def _captions(rows: list[Row], body: list[Record]) -> dict[int, list[list[str]]]:
+def _captions(rows: list[Row], body: list[TableLine]) -> dict[int, list[list[str]]]:
     lines = [record.line for record in body]
     gaps = (index for index, (before, after) in enumerate(pairwise(lines), 1) if after > before + 1)
     captions: dict[int, list[list[str]]] = {index: [] for index in gaps}
@@ -126,7 +126,7 @@ def _header_number(cell: str, decimal: Decimal) -> float | None:
     return parse_either(cell) if number is None else number  # exports may localise the data and not the header
 
 
-def _find_headings(above: list[Record], columns: Columns) -> list[list[str]]:
+def _find_headings(above: list[TableLine], columns: Columns) -> list[list[str]]:
     """The rows just above the data that name its columns, the nearest first."""
     candidates = []
     for record in reversed(above):
