@@ -60,7 +60,9 @@ class Filter:
     def transposed(self, interior: range) -> "Filter":
         rows = np.arange(self.interior.start, self.interior.stop)
         rows = rows[(rows - self.offset < interior.start) | (rows - self.offset + self.span >= interior.stop)]
-        entries = MatrixEntries.joined([self.edges, MatrixEntries.of_windows(rows, rows - self.offset, self.taps, self.step)])
+        entries = MatrixEntries.joined(
+            [self.edges, MatrixEntries.of_windows(rows, rows - self.offset, self.taps, self.step)]
+        )
         entries = entries.where((entries.columns < interior.start) | (entries.columns >= interior.stop))
         edges = MatrixEntries(entries.columns, entries.rows, entries.weights)
         return Filter(self.shape[::-1], self.taps[::-1], self.step, self.span - self.offset, interior, edges)

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 
 from .._kernels import transforms
-from .._kernels.filters import MatrixEntries, Filter, Tables, extension_filter, outside, tabulate, transposes
+from .._kernels.filters import Filter, MatrixEntries, Tables, extension_filter, outside, tabulate, transposes
 from ..support.shapes import Array
 from ._interval import edge_rows
 
@@ -85,7 +85,9 @@ def _undecimated_on_interval(
     for band, offset in enumerate(offsets):
         interior = range((left + offset) * step, length - (width - 1 + right - offset) * step)
         interior = interior if has_interior else range(0)
-        filters.append(Filter((length, length), taps[band], step, offset * step, interior, MatrixEntries.joined(edges[band])))
+        filters.append(
+            Filter((length, length), taps[band], step, offset * step, interior, MatrixEntries.joined(edges[band]))
+        )
     return filters, coarser
 
 

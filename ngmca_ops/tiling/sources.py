@@ -16,10 +16,11 @@ from ..data.reading import Piece
 from ..data.scene import Scene
 from ..data.windows import Tile, project, square_core, tile_around, tiles
 from ..engine.entries import Entries
+from ..engine.posing import PosedProblem
 from ..engine.target import Target
 from ..losses import LeastSquares, SquaredError
 from ..noise.levels import Noise
-from ..priors import Prior
+from ..priors import NonNegative, Prior
 from ..support.progress import progress_bar
 from .mosaic import Mosaic
 from .resizing import is_periodic, margin_for, resized
@@ -86,7 +87,7 @@ class TileSolver:
         if relative is not None:
             self.loss.check_data(Y)
             target = replace(target, entries=Entries(np.ascontiguousarray(Y), relative, np.ones(len(Y)), self.loss))
-            first = LeastSquares.of(Y, self.A, scale_rows(relative, self.precision)).minimiser()
+            first = _first_sources(target, self.A)
         solved = self.method(target, self.A, prior, first)
         if solved.reason == "interrupted":
             raise KeyboardInterrupt
@@ -113,6 +114,18 @@ class TileSolver:
         if self.loss.is_least_squares and np.allclose(relative[seen], 1, rtol=1e-6):
             return None
         return np.ascontiguousarray(np.broadcast_to(relative, piece.Y.shape))
+
+
+def _first_sources(target: Target, A: np.ndarray) -> np.ndarray:
+    """Return the weighted least-squares S. Under a loss it is reweighted, and then rid of the entries that stand out."""
+    assert target.entries is not None
+    S, entries = PosedProblem(target, A, NonNegative(), 1.0).start, target.entries
+    if entries.loss.is_least_squares:
+        return S
+    # Outliers lose their hold only by a factor in each round, and a tile gets too few iterations to finish that.
+    residuals = np.abs(entries.Y - mix(A, S)) * entries.outliers(mix(A, S), target.noise.sigma)
+    is_worst = (residuals > 0) & (residuals == residuals.max(axis=0))
+    return LeastSquares.of(entries.Y, A, scale_rows(entries.relative * ~is_worst, target.precision)).minimiser()
 
 
 def solve_in_tiles(

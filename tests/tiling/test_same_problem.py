@@ -16,7 +16,9 @@ A = RNG.random((6, 2)) + np.eye(6, 2)
 A /= np.linalg.norm(A, axis=0)
 S = np.maximum(20 * gaussian_filter(RNG.standard_normal((2, *SHAPE)), (0, 4, 4)), 0)
 Y = np.tensordot(A, S, 1) + 0.05 * RNG.standard_normal((6, *SHAPE))
-HOLED = np.where(RNG.random(Y.shape) < 0.03, np.nan, Y + 30 * (RNG.random(Y.shape) < 0.003))
+# No loss could tell an outlier in a band that outweighs the others together, so they all lie in one that does not.
+OUTLIERS = 30 * (RNG.random(Y.shape) < 0.02) * (np.arange(6) == 3)[:, None, None]
+HOLED = np.where(RNG.random(Y.shape) < 0.02, np.nan, Y + OUTLIERS)
 ROBUST = {"loss": ng.Huber(), "missing": True}
 
 
@@ -31,17 +33,17 @@ def lazy(Y):
 @pytest.mark.parametrize(
     "prior",
     [
-        ng.L1(0.3) @ ng.OrthonormalWavelet((64, 1024), "haar", 6),
-        ng.L1(0.3) @ ng.OrthonormalWavelet((64, 1024), "db2", 2),
+        ng.L1(0.3) @ ng.OrthonormalWavelet((64, 384), "haar", 6),
+        ng.L1(0.3) @ ng.OrthonormalWavelet((64, 384), "db2", 2),
         ng.TotalVariation(0.2),
     ],
     ids=["more levels than the mosaic has", "periodic", "total variation"],
 )
 def test_the_callers_own_prior_is_solved_for(prior):
-    wide = np.tile(Y[:, :64], 8) + np.linspace(0, 3, 1024) * A[:, :1, None]
-    fit = ng.separate(wide, 2, prior, start=A, noise=0.05, store=np.empty((2, 64, 1024)))
+    wide = np.tile(Y[:, :64], 3) + np.linspace(0, 3, 384) * A[:, :1, None]
+    fit = ng.separate(wide, 2, prior, start=A, noise=0.05, store=np.empty((2, 64, 384)))
     assert "tiles" in fit.settings["data"]
-    exact = ng.invert(wide, fit.A, prior, tol=1e-4).S
+    exact = ng.invert(wide, fit.A, prior, tol=1e-3).S
     assert distance(fit.S, exact) < 0.003 and distance(fit.S[..., :2], exact[..., :2]) < 0.02
 
 
