@@ -40,7 +40,7 @@ from ..support.warnings import warn
 from ..tiling.plan import loss_obstacle
 from .separation import separate
 
-_MOST_ITERATIONS, _TOLERANCE = 1000, 1e-6
+_MOST_ITERATIONS, _TOLERANCE = 1000, 1e-5
 #: Spikes show against other spectra. Fewer new ones than this are joined by simulated ones like those of the fit.
 _ENOUGH_SPECTRA = 32
 _STEPS_BEHIND_A_RESPONSE = 15

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..losses import LeastSquares
 from ..losses.terms.weighted import WeightedLeastSquares
@@ -11,12 +10,13 @@ from ..priors import NonNegative
 from .blocks import PriorBlock
 from .model import Model
 
-#: Closure enters as one more measurement, which counts this many times as much as all the others.
-_CLOSURE_WEIGHT = 1e5
+#: Swapping every entry that is on the wrong side is quick but may cycle, so after this many rounds one is swapped.
+_BOLD_ROUNDS = 8
+_ROUNDING = 1e-14
 
 
 class ExactFactor(PriorBlock):
-    """Finds each column of S, or of ``A.T``, by an active-set method, so that none depends on the others.
+    """Finds each column of S, or of ``A.T``, by block principal pivoting, so that none depends on the others.
 
     Its entries are non-negative unless ``signed``, and add up to ``total`` if that is given.
     """
@@ -34,17 +34,29 @@ class ExactFactor(PriorBlock):
         model.values[self.name] = np.ascontiguousarray(columns.T).reshape(term.shape)
 
     def _solved(self, hessians: np.ndarray, correlations: np.ndarray) -> np.ndarray:
-        """Return for each row b the x that minimises ``x H x / 2 - b x``. There is one H for all, or one for each."""
-        values, vectors = np.linalg.eigh(hessians)
-        sizes = np.sqrt(np.where(values[:, -1:] > 0, values[:, -1:], 1))
-        roots = np.sqrt(np.where(values > 1e-14 * sizes**2, values, 0))
-        # These give the same minimum as a small least-squares problem.
-        designs = (roots / sizes)[:, :, None] * vectors.mT
-        data = (correlations[:, None] @ vectors)[:, 0] / np.where(roots > 0, roots * sizes, np.inf)
-        if self.total is not None:
-            designs = np.pad(designs, [(0, 0), (0, 1), (0, 0)], constant_values=_CLOSURE_WEIGHT)
-            data = np.pad(data, [(0, 0), (0, 1)], constant_values=_CLOSURE_WEIGHT * self.total)
-        found = (np.linalg.pinv(designs) @ data[:, :, None])[:, :, 0]
-        for index in () if self.signed else np.flatnonzero(found.min(axis=1) < 0):
-            found[index] = nnls(designs[index % len(designs)], data[index], maxiter=30 * found.shape[1])[0]
-        return found
+        """Return for each row b the x that minimises ``x H x / 2 - b x``. There is one H for all, or one for each.
+
+        A guess of which entries are not zero gives a linear system. It is right if those entries come out positive,
+        and the gradient at the others is positive too. The entries that say otherwise change sides.
+        """
+        (count, rank), found = correlations.shape, np.zeros(correlations.shape)
+        sizes = np.where((traces := hessians.trace(axis1=1, axis2=2)) > 0, traces, 1)[:, None]
+        H = np.broadcast_to(hessians / sizes[:, None] + _ROUNDING * np.eye(rank), (count, rank, rank))
+        b, is_free, unsettled = correlations / sizes, np.ones((count, rank), bool), np.arange(count)
+        for round_ in range(_BOLD_ROUNDS + 30 * rank):
+            found[unsettled], slopes = self._on_free_entries(H[unsettled], b[unsettled], is_free[unsettled])
+            least = -100 * _ROUNDING * np.abs(b[unsettled]).max(axis=1, keepdims=True)
+            is_wrong = np.where(is_free[unsettled], found[unsettled] < 0, slopes < least)
+            if self.signed or not is_wrong.any():
+                break
+            is_free[unsettled] ^= is_wrong if round_ < _BOLD_ROUNDS else is_wrong & (is_wrong.cumsum(axis=1) == 1)
+            unsettled = unsettled[is_wrong.any(axis=1)]
+        return found if self.signed else np.maximum(found, 0)
+
+    def _on_free_entries(self, H: np.ndarray, b: np.ndarray, is_free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the minimiser whose other entries are zero, and the gradient there with the force of the closure."""
+        systems = np.where(is_free[:, :, None] & is_free[:, None], H, np.eye(b.shape[1]))
+        x, response = np.moveaxis(np.linalg.solve(systems, np.stack([b * is_free, is_free], axis=-1)), -1, 0)
+        force = 0.0 if self.total is None else ((self.total - x.sum(axis=1)) / response.sum(axis=1))[:, None]
+        x = x + force * response
+        return x, np.vecdot(H, x[:, None]) - b - force

@@ -23,7 +23,7 @@ def stated_target(observed: Observations, noise: Noise, response: Response | Non
     """Return the target whose noise is known, and whose cost is the one that the caller stated."""
     precision, entries = np.ones(observed.data.measurements), None
     if observed.weights is not None:
-        precision, relative = split_weights(observed.weights)
+        precision, relative = split_weights(observed.weights.astype(observed.Y.dtype, copy=False))
         if relative.min() < 1 or not observed.loss.is_least_squares:  # otherwise the precision says it all
             entries = Entries(observed.Y, relative, typical_weights(relative), observed.loss)
     elif not observed.is_plain:

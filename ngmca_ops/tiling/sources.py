@@ -117,7 +117,7 @@ class TileSolver:
 
 
 def _first_sources(target: Target, A: np.ndarray) -> np.ndarray:
-    """Return the weighted least-squares S. Under a loss it is reweighted, and then rid of the entries that stand out."""
+    """Return the weighted least-squares S. Under a loss it is reweighted, and rid of the entries that stand out."""
     assert target.entries is not None
     S, entries = PosedProblem(target, A, NonNegative(), 1.0).start, target.entries
     if entries.loss.is_least_squares:

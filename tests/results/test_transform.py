@@ -74,3 +74,12 @@ def test_an_axis_that_does_not_match_is_an_error(fit, Y, message):
 def test_an_axis_may_be_rounded_or_reversed():
     assert_allclose(TABLE.transform(pd.DataFrame(NEW[:, ::-1], columns=AXIS[::-1])), AMOUNTS, atol=1e-9)
     assert_allclose(TABLE.transform(Measurements(NEW, AXIS + 0.04)), AMOUNTS, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_similar_spectra_are_solved_for_exactly(seed):
+    rng = np.random.default_rng(seed)
+    spectra = ng.datasets.broad_spectra(8, 60, seed=seed) + 1
+    Y = rng.standard_normal((200, 8)) @ spectra
+    found = ng.Fit(rng.random((9, 8)), spectra, np.ones(9), ng.History(), "converged").transform(Y)
+    assert_allclose(found, [nnls(spectra.T, y)[0] for y in Y], atol=1e-7)
