@@ -30,7 +30,7 @@ class Extrapolation:
         self.previous = fitted
         # With a filter, the two updates descend on different costs, and momentum would go in circles.
         # A non-convex prior makes the factors jump, and mixing them would break a constraint on the scale.
-        if previous is None or anchor.passing or not follower.working.convex or not scale.free.all():
+        if previous is None or not scale.free.all() or anchor.passing or not follower.working.convex:
             return
         if self.pushed is not None and np.vdot(fitted - self.pushed, fitted - previous) < 0:
             self.age = 0  # the update pulled back: the push overshot
