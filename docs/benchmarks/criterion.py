@@ -8,22 +8,26 @@ from population import FAMILIES, problems, score
 from sklearn.decomposition import NMF
 
 import ngmca_ops as ng
-from ngmca_ops.data.observing import observe
-from ngmca_ops.recipes import automatic
-from ngmca_ops.recipes.preparation import prepare
+from ngmca_ops.recipes import assumptions, automatic
+from ngmca_ops.recipes.assumptions import TABLE
 from ngmca_ops.starts import evidence
 
 #: The default was designed on seeds below this one.
 UNSEEN = 100
 
+CONSTANTS = {"OCCAM": 0.0, "CURVE": 0.0, "CLUSTERING": 0.0, "DETAILS": np.inf}
+
+
+def without(name, start):
+    """Take one trial out of the table. An assumption that has no other is no longer tried."""
+    left = tuple(trial for trial in TABLE[name].trials if trial != start)
+    return patch.dict(TABLE, {name: TABLE[name]._replace(trials=left) if left else TABLE[name]._replace(zeros=None)})
+
+
 CHANGES = {
-    **{
-        f"no `{start!r}`": (automatic, "TRIALS", [t for t in automatic.TRIALS if t != start])
-        for start in automatic.TRIALS
-    },
-    "materials never vary": (automatic, "_VARYING", np.inf),
-    **{f"`{name}` = 0": (evidence, name, 0.0) for name in ("OCCAM", "CURVE", "CLUSTERING", "AGAINST", "NEGATIVE")},
-    "no limit `DETAILS`": (evidence, "DETAILS", np.inf),
+    **{f"no `{start!r}`": without(name, start) for name, one in TABLE.items() if one.zeros for start in one.trials},
+    "never `nothing-absent`": patch.object(automatic, "CLEAR", 0.0),
+    **{f"`{name}` = {value:g}": patch.object(evidence, name, value) for name, value in CONSTANTS.items()},
 }
 
 
@@ -48,30 +52,27 @@ def kinds():
 
 def scores_of_the_start(Y, rank, scorer):
     """Return ``scorer(A, S)`` for the start as it is and after each change, with S by clipped least squares."""
-    model = prepare(observe(Y).whole(), rank, np.random.default_rng(0))[:2]
-    found = []
-    with patch.object(evidence, "_spike_and_slab", remembered(evidence._spike_and_slab)):
-        for change in (None, *CHANGES.values()):
-            with patch.object(*change) if change else nullcontext():
+    found, known = [], {}
+
+    def weigh(geometry, rotation, clusters):
+        """Most changes leave the evidence of a trial as it is, and weighing takes most of the time."""
+        if (key := (rotation.tobytes(), clusters, *(getattr(evidence, name) for name in CONSTANTS))) not in known:
+            known[key] = evidence.weigh(geometry, rotation, clusters)
+        return known[key]
+
+    def start(model):
+        for change in (nullcontext(), *CHANGES.values()):
+            with change, patch.object(assumptions, "weigh", weigh):
                 A = np.maximum(ng.AutomaticStart()(model), 0)
             found.append(scorer(A, np.maximum(np.linalg.pinv(A) @ Y.reshape(len(Y), -1), 0)))
+        return A
+
+    ng.separate(Y, rank, start=start, schedule=ng.Phase(1), callback=lambda model: True)
     return found
 
 
-def remembered(fit):
-    """No change alters these fits, which take most of the time."""
-    known = {}
-
-    def cached(x, variances, signed):
-        if (key := x.tobytes()) not in known:
-            known[key] = fit(x, variances, signed)
-        return known[key]
-
-    return cached
-
-
 def criterion():
-    made = [x for family in FAMILIES for x in problems(family, 12, UNSEEN)]
+    made = [x for family in FAMILIES for x in problems(family, 6, UNSEEN)]
     found = np.array([scores_of_the_start(x.Y, len(x.S), lambda A, S, x=x: score(A, S, x)) for x in made])
     is_table = np.array([x.Y.ndim == 2 for x in made])
     base, *changed = np.c_[found[is_table].mean(axis=0), found[~is_table].mean(axis=0)]

@@ -16,7 +16,7 @@ from .recipe import Recipe
 
 _MOST_LEVELS = 6
 _DETAIL_SHARE = 0.025
-#: No one penalty suits samples of unequal weight.
+#: ADMM has one penalty for all samples. It cannot suit both heavy and light ones, so it needs more steps.
 _SLOWED_BY_WEIGHTS = 3
 
 
