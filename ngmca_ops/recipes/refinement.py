@@ -57,7 +57,7 @@ def refine_or_keep(
         model.choices["mixing"] = mixing
         return attempt(model, schedule)
 
-    if not started.may_stand:
+    if not (started.may_stand or model.settled):  # a fit that is continued is settled if it kept its own start
         return attempt(model, recipe.schedule)
     if model.settled and started.is_calibrated:
         return run(recipe.finish, f"{_KEPT}, since it is calibrated")

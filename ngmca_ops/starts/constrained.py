@@ -20,10 +20,14 @@ from ..support.overrides import acts_as
 from .frames import is_under_synthesis
 from .geometry import FactorName, Geometry, is_invertible
 
+_OTHER: dict[FactorName, FactorName] = {"A": "S", "S": "A"}
 _MOST_STEPS = 30
 #: Each constraint is represented by this many of the entries that break it, at most.
 _MOST_ENTRIES = 4000
 _SMALL_STEP = 1e-3
+#: A step expects to change each component by about a third, which is one over the root of this.
+_DAMPING = 10.0
+_PULLS = (0.0, 3.0, 30.0)
 #: Noise breaks a constraint by up to this many errors.
 _NOISE = 3.0
 
@@ -31,7 +35,7 @@ _NOISE = 3.0
 class Requirement(NamedTuple):
     """An elementary constraint on the factor ``name``, or on its ``transform``.
 
-    An affine one, such as known values or closure, can be met exactly. Any other is broken by noise too.
+    An affine one, such as known values or closure, can be met exactly. Others are broken by noise too.
     """
 
     name: FactorName
@@ -63,21 +67,55 @@ def _is_affine(constraint: Prior, like: np.ndarray) -> bool:
     return is_close(constraint.project((x + y) / 2), (constraint.project(x) + constraint.project(y)) / 2)
 
 
-def meeting(requirements: list[Requirement], geometry: Geometry, A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def meeting(
+    requirements: list[Requirement], geometry: Geometry, A: np.ndarray, blind: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     r"""Return the A and S, among those that fit best, that meet the requirements and are otherwise nearest to ``A``.
 
     A Gauss-Newton step replaces :math:`A` by :math:`A (I + E)`, and :math:`S` by :math:`(I + E)^{-1} S`. It lowers the
     sum of the squared distances to the constraints, each in units of its component's error. A constraint that noise
-    would break only counts beyond that error. Negative entries count by their mean, so they yield to what is known.
+    would break only counts beyond that error. Negative entries yield to what is known, and are only reduced to about
+    those of ``blind``, the mixing matrix from before any constraint was looked at.
     """
-    basis, rank = geometry.basis, geometry.rank
     signals = geometry.model.data.combine(geometry.analyser).astype(float)
-    rotation, identity = geometry.analyser @ A, np.eye(rank)
 
     def factor(name: FactorName, rotation: np.ndarray) -> np.ndarray:
-        return (basis @ rotation).T if name == "A" else mix(np.linalg.inv(rotation), signals)
+        return (geometry.basis @ rotation).T if name == "A" else mix(np.linalg.inv(rotation), signals)
 
+    def negative_energy(rotation: np.ndarray) -> float:
+        """Return about how much the squared residual would grow if the forbidden signs were clipped."""
+        parts = {name: factor(name, rotation) for name in _OTHER}
+        losses = (row_norms(one.excess(parts[one.name])) * row_norms(parts[_OTHER[one.name]]) for one in signs)
+        return float(sum(np.sum(loss**2) for loss in losses))
+
+    signs, before = [one for one in requirements if one.is_sign], geometry.analyser @ blind
+    allowed = 2 * negative_energy(before) if is_full_rank(before) else 0.0
+    # No small step mends a component that has turned wholly negative. So the signs come second, and if the rest turns
+    # one over, it is tried again from columns that are drawn towards the mean measurement.
+    first, knowledge = geometry.analyser @ A, [one for one in requirements if not one.is_sign]
+    towards_mean = np.outer(np.eye(geometry.rank)[0], row_norms(first.T))
+    for pull in _PULLS:
+        rotation = _descend(knowledge, factor, first + pull * towards_mean, geometry)
+        signed = [factor(one.name, rotation).reshape(len(first), -1) for one in signs]
+        if all((x.sum(axis=1) > 0).all() for x in signed):
+            break
+    else:
+        rotation = _descend(knowledge, factor, first, geometry)
+    rotation = _descend(requirements, factor, rotation, geometry, until=lambda T: negative_energy(T) <= allowed)
+    return factor("A", rotation).T, factor("S", rotation)
+
+
+def _descend(
+    requirements: list[Requirement],
+    factor: Callable[[FactorName, np.ndarray], np.ndarray],
+    rotation: np.ndarray,
+    geometry: Geometry,
+    until: Callable[[np.ndarray], bool] = lambda rotation: False,
+) -> np.ndarray:
+    rank, identity = geometry.rank, np.eye(geometry.rank)
     for _ in range(_MOST_STEPS):
+        if until(rotation):
+            break
         # E is sought for columns of unit norm, so that the units of the components do not matter.
         sizes = row_norms(rotation.T)
         terms = [_Term(one, partial(factor, one.name), rotation, geometry) for one in requirements]
@@ -90,14 +128,14 @@ def meeting(requirements: list[Requirement], geometry: Geometry, A: np.ndarray) 
 
         slopes = np.array([np.concatenate([t.change(moved(1e-7 * E)) for t in terms]) / 1e-7 for E in np.eye(rank**2)])
         misses = np.concatenate([term.misses for term in terms])
-        step = -np.linalg.solve(slopes @ slopes.T + np.eye(rank**2), slopes @ misses)
-        while (length := np.abs(step).max()) > _SMALL_STEP and not _is_better(terms, moved(step), rotation):
-            step /= 2
-        if is_full_rank(moved(step)):
-            rotation = moved(step)
-        if length <= _SMALL_STEP:
-            break
-    return factor("A", rotation).T, factor("S", rotation)
+        step = -np.linalg.solve(slopes @ slopes.T + _DAMPING * np.eye(rank**2), slopes @ misses)
+        # A gain of less than one squared error is no reason to leave the start.
+        enough = _cost(terms, rotation) - 1
+        while not _cost(terms, moved(step)) < enough:
+            if np.abs(step := step / 2).max() < _SMALL_STEP:
+                return rotation
+        rotation = moved(step)
+    return rotation
 
 
 class _Term:
@@ -107,11 +145,13 @@ class _Term:
         self, one: Requirement, factor: Callable[[np.ndarray], np.ndarray], rotation: np.ndarray, geometry: Geometry
     ) -> None:
         self.one, self.factor, x = one, factor, factor(rotation)
-        self.norms = row_norms(x)
-        errors = geometry.relative_errors(one.name, rotation) * self.norms / np.sqrt(x[0].size)
+        self.norms = partial(geometry.norms, _OTHER[one.name] if one.is_sign else one.name)
+        self.held = self.norms(rotation)
+        errors = geometry.relative_errors(one.name, rotation) * row_norms(x) / np.sqrt(x[0].size)
         gain = 1.0 if one.transform is None else np.sqrt(np.mean(one.transform.atom_norms() ** 2))
         self.errors = gain * errors[:, None]
-        # A constraint that any multiple of a component meets as well must not be met by shrinking the component.
+        # A constraint that any multiple of a component meets as well must not be met by shrinking the component. So
+        # its norm is held. For signs, that of its partner is: a wholly negative component must still have a slope.
         self.is_cone = is_close(one.excess(2 * x), 2 * one.excess(x))
         excess = self._excess(rotation)
         broken = np.flatnonzero(excess)
@@ -129,10 +169,12 @@ class _Term:
 
     def _excess(self, rotation: np.ndarray) -> np.ndarray:
         x = self.factor(rotation)
-        return (self.one.excess(scale_rows(x, self.norms / row_norms(x)) if self.is_cone else x) / self.errors).ravel()
+        if self.is_cone:
+            x = scale_rows(x, (self.norms(rotation) / self.held) ** (1 if self.one.is_sign else -1))
+        return (self.one.excess(x) / self.errors).ravel()
 
     def _beyond_error(self, excess: np.ndarray) -> np.ndarray:
-        return excess if self.one.is_affine else excess - np.clip(excess, -_NOISE, _NOISE)
+        return excess if self.one.is_affine or self.one.is_sign else excess - np.clip(excess, -_NOISE, _NOISE)
 
 
 def is_full_rank(rotation: np.ndarray) -> bool:
@@ -140,5 +182,5 @@ def is_full_rank(rotation: np.ndarray) -> bool:
     return is_invertible(rotation / np.maximum(row_norms(rotation.T), np.finfo(float).tiny))
 
 
-def _is_better(terms: list[_Term], new: np.ndarray, old: np.ndarray) -> bool:
-    return is_full_rank(new) and sum(t.cost(new) for t in terms) < sum(t.cost(old) for t in terms)
+def _cost(terms: list[_Term], rotation: np.ndarray) -> float:
+    return sum(term.cost(rotation) for term in terms) if is_full_rank(rotation) else np.inf

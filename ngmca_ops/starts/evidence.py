@@ -69,14 +69,12 @@ def weigh(geometry: Geometry, rotation: np.ndarray, clusters: bool = False) -> S
     for name, cloud in geometry.clouds.items():
         unmixing = geometry.unmixing(name, rotation)
         unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
-        is_clustered = clusters and name == "S"
-        zeros[name] = _for_clusters(cloud, rotation) if is_clustered else _for_zeros(cloud, unmixing)
+        zeros[name] = _for_clusters(cloud, rotation) if clusters and name == "S" else _for_zeros(cloud, unmixing)
         details[name] = _for_sparse_details(cloud, unmixing)
-        if is_clustered and not geometry.model_holds:
-            continue  # materials that vary scatter to both sides of a face
         below = np.minimum(unmixing @ cloud.points / cloud.error, 0)
         negative += cloud.count * 2 * np.log1p(below**2 / 3).mean(axis=1).sum()
-    return Structure(zeros, details, float(negative))
+    # Materials that vary scatter to both sides of a face, and their spectra are means of measured ones.
+    return Structure(zeros, details, 0.0 if clusters and not geometry.model_holds else float(negative))
 
 
 def _for_zeros(cloud: Cloud, unmixing: np.ndarray) -> float:

@@ -101,6 +101,7 @@ def place_start(
     if was_proposed := _take_proposals(model, proposers):  # the result then rests on no assumption of the start
         model.assumption = None
         model.choices.pop("assumed", None)
+    blind = model.A
     arrange(model, priors, reorder=not isinstance(start, GivenStart))
 
     geometry, columns = model.geometry, list[int]()
@@ -108,12 +109,15 @@ def place_start(
     may_stand = not was_proposed and all(one.is_sign for one in requirements)
     is_movable = geometry is not None and geometry.rank == model.rank and is_full_rank(geometry.analyser @ model.A)
     if geometry is not None and is_movable and not (may_stand or was_proposed):
-        A, S = meeting(requirements, geometry, model.A)
+        A, S = meeting(requirements, geometry, model.A, blind)
         A, columns = calibrated(A, requirements, geometry)
         _set_factors(model, A, S)
         arrange(model, priors, reorder=False)
         # The constraints now keep the iterations from drifting, but not from bending A to fit the model's error.
-        model.settled, may_stand = not geometry.model_holds, True
+        # Nor do they improve on a regression, unless the sources are sparse.
+        gains = geometry.is_sparse(geometry.rotation_of(model.A)) if columns else geometry.model_holds
+        model.settled, may_stand = not gains, True
+    model.settled &= may_stand
     if columns:
         model.choices["calibration"] = f"{len(columns)} of the columns of A by regression on the known amounts"
     frames = model.frames | {name: cloud.frame for name, cloud in (geometry.clouds.items() if geometry else ())}

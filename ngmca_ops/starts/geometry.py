@@ -98,16 +98,23 @@ class Geometry:
         """Return the matrix that turns the points of the cloud of ``factor`` into its components."""
         return np.linalg.inv(rotation) if factor == "S" else rotation.T / self._sizes
 
+    def norms(self, factor: FactorName, rotation: np.ndarray) -> np.ndarray:
+        """Return the norm of each component of ``factor``, in the units of its cloud."""
+        return row_norms(self.unmixing(factor, rotation) * self._sizes)
+
     def relative_errors(self, factor: FactorName, rotation: np.ndarray) -> np.ndarray:
         """Return the error of each component of ``factor``, by noise and by the model, as a share of its norm."""
         cloud, unmixing = self.clouds[factor], self.unmixing(factor, rotation)
         error = np.hypot(cloud.level * np.sqrt(cloud.signals[0].size), cloud.model_error * np.linalg.norm(self._sizes))
-        return np.maximum(error * row_norms(unmixing) / row_norms(unmixing * self._sizes), 1e-6)
+        return np.maximum(error * row_norms(unmixing) / self.norms(factor, rotation), 1e-6)
 
     def is_spanned_by(self, rows: np.ndarray) -> bool:
-        """Whether the measurements that ``rows`` marks show every direction of the signal above their noise."""
-        noise = self.clouds["A"].level * (np.sqrt(np.count_nonzero(rows)) + np.sqrt(self.rank))
-        return bool(np.linalg.svd(self._rows[:, rows], compute_uv=False)[-1] > noise)
+        """Whether the measurements that ``rows`` marks show every direction that stands above the noise in all of Y."""
+        level, samples = self.clouds["A"].level, self.clouds["S"].signals[0].size
+        edge = level * (np.sqrt(len(rows)) + np.sqrt(samples))
+        shown = self._rows[self._sizes > min(2 * edge, self._sizes[0] / 2)]
+        weakest = np.linalg.svd(shown[:, rows], compute_uv=False)[-1]
+        return bool(weakest > level * (np.sqrt(np.count_nonzero(rows)) + np.sqrt(len(shown))))
 
     @property
     def model_holds(self) -> bool:

@@ -96,3 +96,23 @@ def test_a_prior_may_propose_a_start_unless_one_is_given(pair):
 def test_a_bad_proposal_is_named(pair):
     with pytest.raises((TypeError, ValueError), match=r"Informed\.propose_start"):
         start_of(X.Y, mixing_prior=Informed(pair))
+
+
+def test_a_rank_that_is_too_high_still_calibrates():
+    fit = ng.separate(X.Y, 5, mixing_prior=POSITIVE + ng.Known(dict(enumerate(first_rows(X.A, 10)))))
+    assert np.linalg.norm(fit.A[:, :3] - X.A) < 0.02 * np.linalg.norm(X.A)
+
+
+def test_a_solvent_of_unknown_amount_keeps_its_sign():
+    """The solutes displace a solvent that is far stronger, and only their own amounts are known."""
+    A = np.c_[X.A[:, :2] / 10, 1 - X.A[:, :2].sum(axis=1) / 10]
+    Y = A @ X.S + X.noise / 10
+    fit = ng.separate(Y, 3, mixing_prior=POSITIVE + ng.Known(dict(enumerate(first_rows(A, 8)[:2]))))
+    assert_allclose(fit.A[:, :2], A[:, :2], atol=0.002)
+    assert np.linalg.norm(Y - fit.reconstruction()) < 0.01 * np.linalg.norm(Y)
+
+
+def test_continuing_a_calibration_keeps_it():
+    known = POSITIVE + ng.Known(first_rows(X.A, 8))
+    fit = ng.separate(X.Y, 3, mixing_prior=known)
+    assert_allclose(ng.separate(X.Y, 3, mixing_prior=known, start=fit).A, fit.A, atol=1e-9)
