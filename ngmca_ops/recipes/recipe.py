@@ -31,6 +31,9 @@ class Recipe:
 
 
 def quick_recipe(prior: Prior, sigmas: float = 1.0) -> Recipe:
-    """Return the recipe for any prior. The start is near the answer, so momentum replaces the paper's long decrease."""
+    """Return the plain recipe for any prior, in which momentum replaces the paper's long decrease.
+
+    Where the prior shrinks, :func:`without_shrinkage` then changes the schedule.
+    """
     refine, settle = Phase(80, sigmas, momentum=0.9, tol=1e-4), Phase(10, sigmas, fixed=True, tol=1e-3)
     return Recipe(prior, [refine, settle], [replace(phase, hold=("A",), momentum=0.0) for phase in (refine, settle)])

@@ -48,9 +48,9 @@ def test_no_penalty_drags_the_mixing_matrix(penalty, by_default):
 
 
 def test_the_prior_itself_gives_the_sources():
-    prior = POSITIVE + ng.L1(0.3) @ W
-    fit = ng.separate(TRUTH.Y, 4, prior)
-    assert sdr(fit.S, ng.invert(TRUTH.Y, fit.A, prior).S) > 45
+    prior = POSITIVE + ng.L1(0.3)
+    fit = ng.separate(TRUTH.Y, 4, prior, noise=0.056)
+    assert sdr(fit.S, ng.invert(TRUTH.Y, fit.A, prior, noise=0.056).S) > 45
 
 
 def test_a_schedule_keeps_the_plain_alternation():
