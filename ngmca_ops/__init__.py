@@ -6,7 +6,7 @@ The numerical libraries take seconds to import, so they load on first use: the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _SUBMODULES = ("baselines", "datasets", "estimator", "experiments", "io", "metrics", "plot", "testing")
 

@@ -5,7 +5,6 @@ import math
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from ._errors import ReadError, reading
 from ._formats.numpy import FIT_MARK, list_arrays
 from ._saved_objects import describe, rebuild
 
-#: Format 2 is format 1 and the constraints, and format 3 adds the facts. The lowest that holds a fit whole is written.
+#: Format 2 is format 1 and the constraints, and format 3 adds the facts.
 _NEWEST_FORMAT = 3
 # Spelled out, not taken from the classes: a new field there must not change format 1.
 _HISTORY = ("misfit", "change", "thresholds", "phase", "cost")
@@ -59,24 +58,12 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
             name: {"closure": held.closure, "unimodal": held.unimodal, "others": list(held.others)}
             for name, held in fit.constraints.items()
         }
-    facts = _described_facts(fit, in_facts := dict[str, np.ndarray]())
-    # What the earlier formats give for the same file.
-    earlier = Fit(*(getattr(fit, field.name) for field in fields(Fit) if not field.kw_only))
-    earlier = replace(earlier, removed=None, **facts_in_words(words["settings"], fit.extras, bool(fit.constraints)))
-    if (
-        fit.S.ndim > 3
-        or in_facts
-        or facts != _described_facts(earlier, {})
-        or any(facts["totals"].values())
-        or facts["structures"]
-    ):
-        words["facts"], arrays = facts, arrays | in_facts
+    words["facts"] = _described_facts(fit, arrays)
     if fault := _find_fault(arrays, words):
         raise ValueError(f"cannot save this fit: {fault}")
 
     # The metadata go last, so that an archive that has lost its last entries cannot pass for a smaller fit.
-    version = 3 if "facts" in words else 2 if fit.constraints else 1
-    members = {FIT_MARK: np.array(version), **arrays, "metadata": np.array(json.dumps(words))}
+    members = {FIT_MARK: np.array(_NEWEST_FORMAT), **arrays, "metadata": np.array(json.dumps(words))}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -100,7 +87,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
             raise ReadError(f"the saved fit is damaged: {fault}")
         extras = {name: arrays[f"extra_{index}"] for index, name in enumerate(words["extras"])}
         totals, structures = (words.get("facts", {}).get(name, {}) for name in ("totals", "structures"))
-        if "facts" in words:
+        if arrays[FIT_MARK] >= 3:
             facts = _rebuilt_facts(words["facts"], arrays)
         else:
             facts = facts_in_words(words["settings"], extras, "constraints" in words)

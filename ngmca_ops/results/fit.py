@@ -90,6 +90,7 @@ class Fit:
     assumption: str | None = None
     spikes: SparsePart | None = None
     removed: tuple[str, ...] | None = None
+    # Those of the removed parts that belong to the model, and so to the reconstruction.
     modelled: tuple[str, ...] = ()
     explained_variance: float | None = None
     # Whether the caller stated the assumption.

@@ -10,12 +10,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import ngmca_ops as ng
+from ngmca_ops.data.coordinates import Dimension
+from ngmca_ops.data.sparse_part import SparsePart
+from ngmca_ops.experiments._fingerprint import fingerprint
 from ngmca_ops.io import ReadError
 from ngmca_ops.results.constraints import Constraints
+from ngmca_ops.results.unsaved import Unsaved
 
 # Never write these files again: they stand for those that users have saved.
 FORMAT_1 = Path(__file__).with_name("fit_format_1.npz")
 FORMAT_2 = Path(__file__).with_name("fit_format_2.npz")
+FORMAT_3 = Path(__file__).with_name("fit_format_3.npz")
 
 FULL = ng.Fit(
     A=np.arange(6, dtype=np.float32).reshape(3, 2),
@@ -44,17 +49,40 @@ CONSTRAINED = replace(
         "A": Constraints(closure="components"),
     },
 )
+WITH_FACTS = replace(
+    FULL,
+    constraints=CONSTRAINED.constraints
+    | {"A": Constraints(closure="components", total=2.0, outer=(1, 3), parametric=True)},
+    loss=ng.Huber(np.array([[0.5], [1.0], [2.0]])),
+    assumption="own-peaks",
+    assumption_given=True,
+    spikes=SparsePart(np.array([[0, 2], [1, 3]], np.int64), np.array([40.0, -9.0])),
+    modelled=("outliers",),
+    explained_variance=0.75,
+    mixing="kept",
+    blocks=(ng.AdditiveBlock("outliers", ng.NonNegative() + ng.L1(0.5)), ng.Shifts(2), Unsaved("Offset")),
+    sigmas=1.5,
+    response=(ng.Convolution(4, np.array([1.0, 2, 1]), "periodic"), ng.as_operator(np.eye(4)), Unsaved("Mine")),
+    frame=ng.DCT(4),
+    unsaved_constraints=("i(s <= 1)",),
+    dimensions=(Dimension("run", np.array(["007", "café", ""])), Dimension(None, np.array([4.0, 3, 2, 1]))),
+)
 BARE = ng.Fit(np.ones((1, 1)), np.ones((1, 2, 3)), np.zeros(1), ng.History(), "converged")
 
 
 def assert_same(found, expected):
-    if isinstance(expected, ng.Fit | ng.History | Constraints):
+    if isinstance(expected, ng.Fit | ng.History | Constraints | SparsePart):
         for field in fields(expected):
             assert_same(getattr(found, field.name), getattr(expected, field.name))
     elif isinstance(expected, dict):
         assert list(found) == list(expected)
         for name in expected:
             assert_same(found[name], expected[name])
+    elif isinstance(expected, tuple):
+        for pair in zip(found, expected, strict=True):
+            assert_same(*pair)
+    elif isinstance(expected, ng.Loss | ng.Block | ng.Operator):
+        assert fingerprint(found) == fingerprint(expected)
     elif isinstance(expected, np.ndarray):
         assert_array_equal(found, expected, strict=True)
     else:
@@ -72,12 +100,38 @@ def test_a_file_of_format_1_opens_whole():
     assert_same(ng.load(FORMAT_1), FULL)
 
 
-def test_a_file_of_format_2_opens_whole_and_is_what_a_constrained_fit_writes(tmp_path):
+def test_a_file_of_format_2_opens_whole():
     assert_same(ng.load(FORMAT_2), CONSTRAINED)
-    CONSTRAINED.save(tmp_path / "fit.npz")
-    with np.load(tmp_path / "fit.npz") as written, np.load(FORMAT_2) as kept:
+
+
+def test_a_file_of_format_3_opens_whole_and_is_what_is_written(tmp_path):
+    assert_same(ng.load(FORMAT_3), WITH_FACTS)
+    WITH_FACTS.save(tmp_path / "fit.npz")
+    with np.load(tmp_path / "fit.npz", allow_pickle=False) as written, np.load(FORMAT_3) as kept:
         assert_same(dict(written), dict(kept))
-        assert written["ngmca_format"] == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "facts"),
+    [
+        ({"loss": "Huber()", "mixing": "given"}, {"loss": ng.Huber(), "mixing": "given"}),
+        ({"loss": "Huber(delta=0.25)"}, {"loss": ng.Huber(0.25)}),
+        ({"loss": "LogCosh()"}, {"loss": Unsaved("LogCosh()")}),
+        ({"assume": "own-peaks"}, {"assumption": "own-peaks", "assumption_given": True}),
+        (
+            {"assumed": "empty-regions (each source is zero)"},
+            {"assumption": "empty-regions", "assumption_given": False},
+        ),
+        ({"domain": "direct", "mixing": "kept from the start, since"}, {"method": "default", "mixing": "kept"}),
+        ({"explained variance": "87.5%"}, {"explained_variance": 0.875}),
+        ({"prior": "i(s >= 0) + i(s is unimodal)"}, {"unsaved_constraints": ("i(s is unimodal)",)}),
+    ],
+)
+def test_the_words_of_earlier_formats_become_facts(words, facts, tmp_path):
+    with np.load(FORMAT_1) as arrays:
+        metadata = json.loads(arrays["metadata"].item()) | {"settings": words}
+    fit = ng.load(altered(tmp_path / "fit.npz", metadata=np.array(json.dumps(metadata))))
+    assert_same({name: getattr(fit, name) for name in facts}, facts)
 
 
 def test_constraints_of_the_wrong_form_are_not_saved(tmp_path):
@@ -88,9 +142,9 @@ def test_constraints_of_the_wrong_form_are_not_saved(tmp_path):
 
 def test_the_example_fills_every_field():
     # A field added to Fit or History fails here until it is saved too.
-    for whole in (CONSTRAINED, FULL.history):
+    for whole, bare in ((WITH_FACTS, BARE), (FULL.history, BARE.history)):
         for field in fields(whole):
-            assert len(getattr(whole, field.name) if getattr(whole, field.name) is not None else ()), field.name
+            assert repr(getattr(whole, field.name)) != repr(getattr(bare, field.name)), field.name
 
 
 @pytest.mark.parametrize("fit", [FULL, BARE])
@@ -101,12 +155,12 @@ def test_a_fit_comes_back_from_exactly_the_path_given(tmp_path, fit, name):
     assert_same(ng.load(tmp_path / name), fit)
 
 
-def test_numpy_alone_reads_what_is_written_as_format_1(tmp_path):
+def test_numpy_alone_finds_the_arrays_of_format_1_where_they_were(tmp_path):
     FULL.save(tmp_path / "fit.npz")
     with np.load(tmp_path / "fit.npz", allow_pickle=False) as written, np.load(FORMAT_1) as kept:
-        assert_same(dict(written), dict(kept))
-        assert_array_equal(written["S"], FULL.S)
-        assert json.loads(written["metadata"].item())["labels"] == list(FULL.labels)
+        for name in set(kept) - {"ngmca_format", "metadata"}:
+            assert_same(written[name], kept[name])
+        assert json.loads(kept["metadata"].item()).items() <= json.loads(written["metadata"].item()).items()
 
 
 def test_a_loaded_fit_continues_like_the_original(tmp_path):
