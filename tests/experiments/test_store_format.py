@@ -7,10 +7,11 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
 from pandas.testing import assert_frame_equal
 
 import ngmca_ops as ng
-from ngmca_ops.experiments import load_study, study
+from ngmca_ops.experiments import _fingerprint, load_study, study
 
 STORE = Path(__file__).with_name("study_format_1.jsonl")
 
@@ -37,6 +38,15 @@ written = ModuleType("first_release_methods")
 exec(Path(__file__).with_name("first_release_methods.py").read_text(), vars(written))
 needs_its_bytecode = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store is for Python 3.11")
 
+#: The edge rows of a symmetric wavelet come from an SVD, whose last bits depend on the processor. Release 0.1.0 hashed
+#: them, on one with AVX-512. These are its fingerprints of the priors that hold such rows, with all arrays rounded.
+WITH_EDGE_ROWS = {
+    4: "8686919f1910929c6de7bbd2852a2eef",
+    8: "f658413a9fecde9da854c402fc506272",
+    9: "c138cdfea7654fcb5a60b03e2e871b6d",
+    15: "6c14cda06d821db3dd3f30521d88b871",
+}
+
 
 @pytest.fixture
 def store(tmp_path):
@@ -47,10 +57,22 @@ def store(tmp_path):
 @pytest.mark.parametrize("kind", ["priors", pytest.param("functions", marks=needs_its_bytecode)])
 def test_our_objects_in_a_store_of_the_first_release_are_recognised(store, kind):
     stored = load_study(store).set_index("method")
-    table = written.run(getattr(written, kind)(), store).set_index("method")
+    methods = getattr(written, kind)()
+    if kind == "priors" and not __cpu_features__.get("AVX512F"):
+        methods = [prior for index, prior in enumerate(methods) if index not in WITH_EDGE_ROWS]
+    table = written.run(methods, store).set_index("method")
     assert table["error"].isna().all()
     assert_frame_equal(table, stored.loc[table.index])
     assert store.read_bytes() == FIRST_RELEASE.read_bytes()
+
+
+def test_so_are_those_whose_last_bits_depend_on_the_processor(monkeypatch):
+    def rounded(value, digester, parts=_fingerprint._parts):
+        is_float = isinstance(value, np.ndarray) and value.dtype.kind == "f"
+        return parts(np.round(value, 5) + 0 if is_float else value, digester)
+
+    monkeypatch.setattr(_fingerprint, "_parts", rounded)
+    assert {index: _fingerprint.fingerprints(written.priors()[index])[1] for index in WITH_EDGE_ROWS} == WITH_EDGE_ROWS
 
 
 def test_no_other_method_passes_for_a_stored_one(store):
