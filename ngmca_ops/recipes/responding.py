@@ -48,11 +48,13 @@ def separate_behind(response: Response, observed: Observations, rank: Any, asked
     starters += [leaf for leaf, _ in (named.prior._leaves() if named else ()) if hasattr(leaf, "propose_start")]
     if starters:
         raise ValueError(f"{type(starters[0]).__name__} finds its start in plain mixtures: it cannot go with response=")
+    # A model of A, such as a rate law, is fitted to the stand-in alone. It has no need of sharp features.
+    is_modelled = any(hasattr(leaf, "propose_start") for leaf, _ in asked.mixing_prior._leaves())
     stand_in, blur = _seen_alike(response, observed)
     rank = arguments.check_rank(
         arguments.counted(rank, stand_in), stand_in, named.prior if named else None, asked.blocks
     )
-    if blur is not None and stand_in.data.energies.any() and stand_in.is_plain:
+    if blur is not None and not is_modelled and stand_in.data.energies.any() and stand_in.is_plain:
         stand_in = _sharpened(stand_in, blur, rank)
     dimensions = (asked.dimensions[0], *(Dimension(),) * len(response.dims))
     given = arguments.check_start(asked.start, (m, *response.dims), dimensions, rank)
@@ -69,12 +71,13 @@ def separate_behind(response: Response, observed: Observations, rank: Any, asked
         names_loss=True,
         for_mixing=True,
     )
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they would speak of the stand-in
+    # The warnings would speak of the stand-in, but those of a model of A are the only ones that it gives.
+    with warnings.catch_warnings(action=None if is_modelled else "ignore", category=UserWarning):
         first, seen, _ = separate_whole(stand_in, rank, blind)
     if seen is None:
         return replace(fit_of_nothing(observed, rank), S=np.zeros((rank, *response.dims)))
 
-    A, S = (given.A, given.S) if isinstance(given, GivenStart) else (first.A, None)
+    A, S = (given.A, given.S) if isinstance(given, GivenStart) and not is_modelled else (first.A, None)
     target, estimate = _target(response, observed, A, asked.noise)
     model = Model(target, rank, arguments.check_seed(asked.seed))
     model.values.update(A=np.array(A.T, float, order="C"), S=np.array(estimate if S is None else S, observed.Y.dtype))
@@ -86,7 +89,7 @@ def separate_behind(response: Response, observed: Observations, rank: Any, asked
         named = replace(default_recipe(seen, frame), solver=_SOLVER)
         model.choices["domain"] = repr(frame)
     priors = {"S": named.prior, "A": asked.mixing_prior}
-    arrange(model, priors, reorder=given is None)
+    arrange(model, priors, reorder=given is None and not is_modelled)
 
     sigmas = named.schedule[-1].sigmas
     solve_for_S = Phase(12, sigmas, hold=("A",), tol=1e-3)
@@ -94,9 +97,13 @@ def separate_behind(response: Response, observed: Observations, rank: Any, asked
         schedule = asked.schedule or named.schedule
     else:  # A only has to lose the error of the stand-in, and further updates would drag it
         schedule = [solve_for_S, Phase(3, sigmas)]
+    if is_modelled:
+        schedule = [replace(phase, hold=(*phase.hold, "A")) for phase in schedule]
     factors = factors_for(model, named.prior, asked.mixing_prior, asked.solver or named.solver, asked.mixing_solver)
     outcome = run(model, [*factors, *asked.blocks], schedule, asked.callback, asked.progress)
-    finish_priors(outcome.model)
+    finish_priors(outcome.model, ("S",) if is_modelled else ("S", "A"))
+    outcome.model.reports |= seen.reports
+    outcome.model.choices |= {name: text for name, text in seen.choices.items() if name in seen.reports}
     warn_if_interrupted(outcome)
     facts = {name: getattr(first, name) for name in ("assumption", "assumption_given")}
     method = "default" if asked.prior is None else asked.prior if isinstance(asked.prior, str) else None

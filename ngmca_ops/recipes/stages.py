@@ -141,10 +141,10 @@ def _alternate(
     return attempt(model, recipe.schedule)
 
 
-def finish_priors(model: Model) -> None:
+def finish_priors(model: Model, names: Sequence[str] = ("S", "A")) -> None:
     """Let each prior with a method ``finish`` report its results. No factor counts as held any longer."""
     model.phase = replace(model.phase, hold=())
-    for name in ("S", "A"):
+    for name in names:
         for leaf, transform in model.prior(name)._leaves():
             if transform is None and hasattr(leaf, "finish"):
                 leaf.finish(model, name)
