@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(argv)
     if unknown := [name for name in arguments.names if name not in EXPERIMENTS]:
         parser.error(f"there is no experiment {unknown[0]!r}; choose from {', '.join(EXPERIMENTS)}")
+    if arguments.runs is not None and arguments.runs < 1:
+        parser.error(f"--runs must be at least 1, not {arguments.runs}")
     try:
         request = _request(arguments)
         for name in arguments.names or EXPERIMENTS:
@@ -40,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     add("names", nargs="*", metavar="NAME", help=f"any of {', '.join(EXPERIMENTS)}; by default all")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for figures, tables and finished runs")
     add("--quick", action="store_true", help="2 runs at every other point, instead of the paper's 36 and 24 at each")
+    add("--runs", type=int, metavar="N", help="the number of runs at each point; a later command may add more")
     add("--peaks", type=Path, metavar="CSV", help="lines of compound, ppm, intensity; by default invented compounds")
     add("--pictures", type=Path, nargs="+", metavar="FILE", help="image files, or one .npz of shape (r, h, w)")
     add("--exact", action="store_true", help="run the variants by the paper's own recipe, which is far slower")
@@ -53,7 +56,7 @@ def _request(arguments: argparse.Namespace) -> Setup:
         raise ValueError(f"a separation needs at least two compounds, and {arguments.peaks} has one")
     pictures = photographs() if arguments.pictures is None else read_pictures(arguments.pictures)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    return Setup(arguments.out, peaks, pictures, arguments.quick, arguments.exact, arguments.jobs)
+    return Setup(arguments.out, peaks, pictures, arguments.quick, arguments.exact, arguments.jobs, arguments.runs)
 
 
 def _reproduce(name: str, request: Setup) -> None:

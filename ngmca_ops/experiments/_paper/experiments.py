@@ -45,6 +45,7 @@ class Setup:
     quick: bool
     exact: bool
     jobs: int | None
+    runs: int | None
 
     @property
     def compounds(self) -> float:
@@ -58,7 +59,7 @@ class Setup:
         return values[::2] if self.quick else values
 
     def study(self, name: str, compared: dict[str, Any], problem: Any, settings: Any, runs: int) -> pd.DataFrame:
-        seeds = _QUICK_RUNS if self.quick else runs
+        seeds = self.runs or (_QUICK_RUNS if self.quick else runs)
         table = study(compared, problem, settings, seeds, store=self.out / f"{name}.jsonl", n_jobs=self.jobs)
         table.to_csv(self.out / f"{name}-runs.csv", index=False)
         if len(errors := table["error"].dropna()):
