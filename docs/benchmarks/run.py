@@ -13,6 +13,7 @@ import coverage_of_bands
 import criterion
 import quality
 import scale
+import solving
 import speed
 
 import ngmca_ops as ng
@@ -27,6 +28,7 @@ SECTIONS = {
     "coverage": coverage_of_bands.coverage,
     "transforms": speed.transforms,
     "fits": speed.fits,
+    "solving": solving.solving,
     "scene": speed.large_scene,
     "command": speed.first_answer,
     "compilation": speed.compilation,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -98,7 +97,7 @@ def _solve_in_pairs(
 
 def _converted(solution: Solution, convert: Callable[[np.ndarray], np.ndarray]) -> Solution:
     coefficients = None if solution.coefficients is None else convert(solution.coefficients)
-    return replace(solution, x=convert(solution.x), coefficients=coefficients)
+    return solution._with(x=convert(solution.x), coefficients=coefficients)
 
 
 def _data_in_pairs(b: ArrayLike) -> np.ndarray:
@@ -121,7 +120,7 @@ def _for_both_parts(values: Any, name: str, dimsd: Shape) -> Any:
 
 
 def _loss_on_pairs(loss: Loss, dimsd: Shape) -> Loss:
-    if loss.lower > -math.inf:
+    if np.isfinite(loss.lower).any():
         raise TypeError(f"{type(loss).__name__} needs real data, and b is complex")
     changed = copy.copy(loss)
     for name, held in vars(loss).items():
@@ -147,4 +146,4 @@ def _start_in_pairs(start: ArrayLike | Solution | None, dims: Shape) -> np.ndarr
         raise ValueError(f"start must have shape {dims}, not {x.shape}")
     if not isinstance(start, Solution):
         return as_pairs(x)
-    return replace(start, x=as_pairs(x)) if is_complex(x) else as_pairs(x)  # a real problem has other dual variables
+    return start._with(x=as_pairs(x)) if is_complex(x) else as_pairs(x)  # a real problem has other dual variables

@@ -19,8 +19,11 @@ from ..driver.factor import Factor
 from ..driver.loop import Outcome
 from ..engine.posing import PosedProblem
 from ..engine.preparation import known_target
+from ..engine.response import Response
 from ..engine.target import Target
 from ..losses import Loss
+from ..operators import as_operator
+from ..operators.base import OperatorLike
 from ..priors import (
     Denoiser,
     GreenPotential,
@@ -95,8 +98,8 @@ def invert(
     sigmas
         The automatic thresholds, as a multiple of the noise in the gradient of the loss.
     solver
-        By default :func:`choose_solver` picks one, and :class:`ADMM` takes over if that turns out slow. A penalty
-        that is not given is adapted along the way.
+        By default :func:`choose_solver` picks one, and :func:`explain` tells why. A penalty that is not given
+        is adapted along the way.
     start
         The first S, or an earlier :class:`Fit` to take it from. By default, a least-squares estimate.
     callback
@@ -156,16 +159,31 @@ def invert(
 
 
 def explain(
-    prior: PriorLike | str, shape: ShapeLike, A: ArrayLike | None = None, *, loss: Loss | None = None
+    prior: PriorLike | str,
+    shape: ShapeLike,
+    A: ArrayLike | None = None,
+    *,
+    loss: Loss | None = None,
+    K: OperatorLike | None = None,
 ) -> SolverChoice:
     """Tell which solver ``prior`` gets on signals of ``shape``, with what steps, and why.
 
-    The steps depend on ``A``, of shape ``(m, r)``. Without it they are those for one column of unit norm.
+    The steps depend on ``A``, of shape ``(m, r)``. Without it they are those for one column of unit norm. The answer is
+    for :func:`separate`, and its ``to_the_end`` holds that for :func:`invert` if it differs. With an operator ``K`` in
+    place of A, the answer is for :func:`solve`.
     """
-    A = np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
-    observed = observe(np.ones((len(A), *as_shape(shape))), loss=loss).whole()
-    target = known_target(observed, A, np.ones(len(A)), None)
-    return choose_solver(PosedProblem(target, A, _as_prior(prior, observed.data.shape[1:]), 1.0).problem(None))
+    if A is not None and K is not None:
+        raise ValueError("give A for separate and invert, or K for solve, not both")
+    shape, A = as_shape(shape), np.ones((1, 1)) if A is None else np.asarray(A, dtype=float)
+    K = None if K is None else as_operator(K, shape)
+    observed = observe(np.ones((len(A), *(shape if K is None else K.dimsd))), loss=loss).whole()
+    target = known_target(observed, A, np.ones(len(A)), None if K is None else Response([K]))
+    problem = PosedProblem(target, A, _as_prior(prior, shape), 1.0).problem(None)
+    whole = choose_solver(problem, to_the_end=True)
+    if K is not None:
+        return whole
+    choice = choose_solver(problem)
+    return choice if whole.reason == choice.reason else replace(choice, to_the_end=whole)
 
 
 def _invert_in_tiles(

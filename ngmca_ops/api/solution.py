@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..priors.base import PriorLike
 from ..recipes import arguments
 from ..recipes.variants import variant
 from ..results.solution import Solution
-from ..solvers import Solver
+from ..solvers import Problem, Solver
 from ..solvers.convergence import WarmStart
 from ..solvers.running import run_to_end
 from ..support.arrays import check_array
@@ -83,7 +84,8 @@ def solve(
         default x is real, unless b is complex and ``K`` is not.
     start
         The first iterate, or an earlier :class:`Solution`. That also hands on its dual variables, so that a problem
-        with a nearby weight or nearby data takes few steps. By default, a damped least-squares estimate.
+        with a nearby weight or nearby data takes few steps. By default zero or, for a prior that is not convex or
+        follows the estimate, a damped least-squares estimate.
     callback
         Called with the iterate x after each step. Returning True stops the run.
 
@@ -117,10 +119,6 @@ def solve(
 
     problem = run.problem
     unknown, x = run.result()
-    try:
-        cost = problem.cost(unknown)
-    except NotImplementedError:  # a prior that is known by its prox alone
-        cost = None
     settings = {
         "prior": "none" if prior is None else g.formula("x"),
         "loss": repr(getattr(problem.data, "loss", scene.loss)),
@@ -130,13 +128,20 @@ def solve(
         x[0].astype(dtype),
         reason,
         *run.residuals(),
-        cost=cost,
-        gap=run.solver.gap(problem, run.state),
-        noise=float(target.noise.sigma[0]) if target.noise.is_reliable else None,
+        cost=partial(_cost, problem, unknown),
+        gap=partial(run.solver.gap, problem, run.state),
+        noise=lambda: float(target.noise.sigma[0]) if target.noise.is_reliable else None,
         coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
         settings=settings,
         _warm_start=run.warm_start(),
     )
+
+
+def _cost(problem: Problem, unknown: np.ndarray) -> float | None:
+    try:
+        return problem.cost(unknown)
+    except NotImplementedError:  # a prior that is known by its prox alone
+        return None
 
 
 def _check_start(start: ArrayLike | Solution | None, dims: tuple[int, ...]) -> np.ndarray | WarmStart | None:
@@ -149,8 +154,9 @@ def _check_start(start: ArrayLike | Solution | None, dims: tuple[int, ...]) -> n
 
 
 def _as_one_row(observed: Observations, shape: tuple[int, ...]) -> Observations:
-    weights = None if observed.weights is None else observed.weights.reshape(1, *shape)
-    return Observations(ArrayData(observed.Y.reshape(1, *shape)), weights, observed.loss)
+    """Return them in copies, since a solution reads them when it is asked for its noise or its gap."""
+    weights = None if observed.weights is None else observed.weights.reshape(1, *shape).copy()
+    return Observations(ArrayData(observed.Y.reshape(1, *shape).copy()), weights, observed.loss)
 
 
 def _refuse_priors_across_components(prior: Prior) -> None:

@@ -107,11 +107,11 @@ class Entries:
 
     def after(self, prediction: np.ndarray) -> Entries:
         """Return these entries for the iteration after the one that led to ``prediction``."""
-        return self if self.loss.lower == -np.inf else replace(self, last_point=self._inside(prediction))
+        return self if np.isinf(self.loss.lower).all() else replace(self, last_point=self._inside(prediction))
 
     def _inside(self, prediction: np.ndarray) -> np.ndarray:
         """A prediction may touch the bound of the loss, where the slope is infinite. This point only approaches it."""
-        if (lower := self.loss.lower) == -np.inf:
+        if np.isinf(lower := self.loss.lower).all():
             return prediction.astype(float, copy=False)
         if self.last_point is None:
             distance = np.maximum(self.Y - lower, (self.Y.std() or 1.0) / 10, dtype=float)

@@ -6,12 +6,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..losses import DataTerm, LeastSquares, Poisson
 from ..losses.terms.misfit import Misfit
 from ..losses.terms.operator import OperatorLeastSquares
-from ..priors import Prior
+from ..priors import Penalty, Prior
 from ..solvers import Problem
+from ..solvers.running import needs_start
+from .outlier_thresholds import OutlierThresholds, pull_of_an_outlier
 from .subproblem import Subproblem
 from .target import Target
 from .thresholds import ThresholdRecord, Thresholds
@@ -40,24 +43,40 @@ class PosedProblem:
     @cached_property
     def start(self) -> np.ndarray:
         """A least-squares estimate. Under a loss, it is reweighted a few times so that outliers do not bend it."""
-        term = self.term
+        term, start = self.term, _least_squares(self.term)
+        if pull_of_an_outlier(term) is not None:  # each datum is then fitted exactly, whatever its weight
+            return median_filter(start, (1, *(5 if start.ndim == 2 else 3,) * (start.ndim - 1)))
         for _ in range(_ROBUST_STARTS if isinstance(term, Misfit) and term.model.solvable else 0):
             assert isinstance(term, Misfit)
-            term = term.around(_least_squares(term))
-        return _least_squares(term)
+            if (renewed := term.around(start)).has_curvature_of(term):
+                break
+            term, start = renewed, _least_squares(renewed)
+        return start
 
     def problem(self, estimate: np.ndarray | None) -> Problem:
         """Return the problem whose weights suit ``estimate``, or else :attr:`start`."""
         if estimate is not None:
             self.subproblem = self.subproblem.at(estimate)
-        subproblem, record = self.subproblem, ThresholdRecord()
+        elif not any(isinstance(leaf, Penalty) and leaf.weight is None for leaf, _ in self.prior._leaves()):
+            problem = self._calibrated()
+            if not (self.follows_estimate or needs_start(problem)) or not isinstance(self.term, Misfit):
+                return problem
+        subproblem = self.subproblem
         if isinstance(self.term, Misfit) and (entries := subproblem.target.entries) is not None:
             self.term = self.term.around(subproblem.value)
             entries = replace(entries, last_point=None).after(
                 subproblem.target.signal(subproblem.held.T, subproblem.value)
             )
             subproblem.target = replace(subproblem.target, entries=entries)
-        thresholds = Thresholds(subproblem, len(self.term.shape) - 1, lambda noise, _: self.sigmas * noise, record)
+            self.subproblem = subproblem.at(subproblem.value)  # without what a first trial has worked out
+        return self._calibrated()
+
+    def _calibrated(self) -> Problem:
+        subproblem, record = self.subproblem, ThresholdRecord()
+        kind = Thresholds if (pull := pull_of_an_outlier(self.term)) is None else OutlierThresholds
+        thresholds = kind(subproblem, len(self.term.shape) - 1, lambda noise, _: self.sigmas * noise, record)
+        if pull is not None and isinstance(thresholds, OutlierThresholds):
+            thresholds.pull, thresholds.sigmas = pull, self.sigmas
         prior = self.prior.calibrated(thresholds)
         # The scatter of counts follows their mean, and owes nothing to the noise level.
         if "noise" in record.asked and not isinstance(getattr(self.term, "loss", None), Poisson):

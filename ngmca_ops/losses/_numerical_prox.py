@@ -20,7 +20,7 @@ def prox_from_gradient(
     dtype, point = point.dtype, point.astype(float)
     precision = 4 * np.finfo(dtype).eps
     size = float(np.abs(point).mean()) or 1.0
-    floor = lower + precision * max(size, abs(lower)) if np.isfinite(lower) else lower
+    floor = lower + precision * np.maximum(size, np.abs(lower)) if np.isfinite(lower).all() else lower
 
     def excess(mu: np.ndarray) -> np.ndarray:
         return mu - point + tau * gradient(mu)

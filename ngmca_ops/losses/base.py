@@ -30,7 +30,7 @@ class Loss:
     convex: bool = True
     #: An upper bound on the second derivative, or None if there is none. Gradient methods need one.
     lipschitz: ArrayLike | None = None
-    #: The smallest prediction for which the loss is defined.
+    #: The smallest prediction for which the loss is defined. It may be an array that broadcasts against the data.
     lower: float = -math.inf
     #: The weights that :meth:`weighted` gave, or None.
     weights: np.ndarray | None = None
@@ -108,7 +108,7 @@ class Loss:
         return weighted_sum(values, self.weights)
 
     def __repr__(self) -> str:
-        shown = {name: x for name, x in vars(self).items() if x is not None and not name.startswith("_")}
+        shown = {name: x for name, x in vars(self).items() if x is not None and name[0] != "_" and name != "lower"}
         settings = (f"{name}={f'{x:.3g}' if isinstance(x, float) else _brief(x)}" for name, x in shown.items())
         return f"{type(self).__name__}({', '.join(settings)})"
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..losses import Loss, data_term
+from ..losses import Loss, Poisson, data_term
 from ..losses.terms.misfit import entrywise_model
 from ..operators import Operator
 from .levels import Noise, mad
 
 _ROBUST_ROUNDS = 20
+_SETTLED = 2e-3
 _LEAST_FREEDOM = 8
 _SAMPLES_OF_COLOUR = 4
 
@@ -77,9 +78,12 @@ def _measured(loss: Loss, M: np.ndarray | Operator | None, Y: np.ndarray, weight
     gain = np.where(usable, np.sqrt(weights / np.maximum(1 - leverage, 0.01)), 0)
     # A robust fit passes through a share of the data, which is their mean leverage. The median is that of the rest.
     share, X = (1 + float(leverage[usable].mean())) / 2, model.minimiser()
-    for remaining in reversed(range(1 if loss.is_least_squares else _ROBUST_ROUNDS)):
+    level, may_be_robust = np.inf, not (loss.is_least_squares or isinstance(loss, Poisson))
+    for remaining in reversed(range(_ROBUST_ROUNDS if may_be_robust else 1)):
         scaled = gain * (Y - model.predict(X))
-        level = max(float(np.quantile(np.abs(scaled[usable]), share) / ndtri((1 + share) / 2)), floor)
+        last, level = level, max(float(np.quantile(np.abs(scaled[usable]), share) / ndtri((1 + share) / 2)), floor)
+        if abs(level - last) < _SETTLED * level:
+            break
         if remaining:
             calibrated = loss.calibrated(level / np.sqrt(np.where(seen, weights, weights.max())))
             X = data_term(calibrated, M, Y, weights, near=X).minimiser()

@@ -24,7 +24,7 @@ def warn_about(outcome: Outcome) -> None:
     if outcome.reason in ("interrupted", "callback"):
         return
     model = outcome.model
-    if (entries := model.target.entries) is not None and np.isfinite(lower := entries.loss.lower):
+    if (entries := model.target.entries) is not None and np.isfinite(lower := np.min(entries.loss.lower)):
         prediction = model.prediction()
         if (lowest := prediction[entries.relative > 0].min()) < lower - 1e-6 * np.abs(prediction).max():
             warn(

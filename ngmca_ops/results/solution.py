@@ -2,11 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..solvers.convergence import WarmStart
+
+
+class _OnDemand:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, solution: Solution | None, owner: type | None = None) -> float | None:
+        if solution is None:
+            return None  # the default
+        if callable(value := vars(solution)[self.name]):
+            value = vars(solution)[self.name] = value()
+        return value
+
+    def __set__(self, solution: Solution, value: Callable[[], float | None] | float | None) -> None:
+        vars(solution)[self.name] = value
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +57,10 @@ class Solution:
     residuals: np.ndarray
     primal_residuals: np.ndarray
     dual_residuals: np.ndarray
-    cost: float | None = None
-    gap: float | None = None
-    noise: float | None = None
+    # These three can take as long as the solution itself.
+    cost: _OnDemand = _OnDemand()
+    gap: _OnDemand = _OnDemand()
+    noise: _OnDemand = _OnDemand()
     coefficients: np.ndarray | None = None
     settings: dict[str, str] = field(default_factory=dict)
     # What ``solve(start=)`` goes on from.
@@ -50,6 +70,13 @@ class Solution:
     def converged(self) -> bool:
         """Whether the minimum was reached."""
         return self.stop_reason == "converged"
+
+    def _with(self, **changes: Any) -> Solution:
+        """Do as ``dataclasses.replace``, without working out what nobody has asked for."""
+        return Solution(**vars(self) | changes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)}
 
     def __repr__(self) -> str:
         figures = {"cost": self.cost, "duality gap": self.gap, "noise": self.noise}

@@ -41,18 +41,24 @@ class SolverChoice:
     step_sizes
         Its step sizes, by the names in its docstring.
     passed_over
-        For each solver that would have been preferred, why it cannot take the problem.
+        For each solver that would have been preferred, why it cannot take the problem or would be slow.
+    to_the_end
+        From :func:`explain`: the choice of :func:`invert`, if that is not the one of a separation. Otherwise None.
     """
 
     solver: Solver[Any]
     reason: str
     step_sizes: dict[str, float]
     passed_over: dict[str, str]
+    to_the_end: SolverChoice | None = None
 
     def __repr__(self) -> str:
         steps = ", ".join(f"{name} = {size:.3g}" for name, size in self.step_sizes.items())
         lines = [f"{type(self.solver).__name__}: {self.reason}", f"  steps: {steps}"]
-        return "\n".join(lines + [f"  not {name}: {why}" for name, why in self.passed_over.items()])
+        lines += [f"  not {name}: {why}" for name, why in self.passed_over.items()]
+        if (other := self.to_the_end) is not None:
+            lines.append(f"  in invert, {type(other.solver).__name__}: {other.reason}")
+        return "\n".join(lines)
 
 
 def choose_solver(problem: Problem, *, to_the_end: bool = False) -> SolverChoice:

@@ -171,7 +171,7 @@ class Minimisation:
         if not isinstance(data, Misfit):
             return False
         renewed = data.around(self.problem.signal(self.state.x))
-        if np.abs(np.log(renewed.curvature / data.curvature)).max() < 1:
+        if renewed.has_curvature_of(data):
             return False
         self.problem = Problem(renewed, self.problem.prior)
         return True

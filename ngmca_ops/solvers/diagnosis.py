@@ -27,7 +27,8 @@ def find_fault(problem: Problem) -> str | None:
     for operator in filter(None, operators):
         if not _needs_no_trial(operator) and (fault := _operator_fault(operator, rng)):
             return f"the operator {operator!r} {fault}"
-    x = problem.unknown()
+    D = problem.dictionary
+    x = np.broadcast_to(np.zeros((), data.dtype), data.shape if D is None else (data.shape[0], *D.dims))
     if problem.smooth or any(term.prior._closed_form() is None for term in problem.terms):
         x = problem.unknown(data.model.correlation / (data.model.curvatures.most or 1.0))
     if isinstance(data, Misfit) and (fault := _loss_fault(data)):

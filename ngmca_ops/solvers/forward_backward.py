@@ -77,11 +77,12 @@ class ForwardBackward(Solver[ForwardBackwardState]):
         prox = problem.functions[0].prox if problem.terms else lambda x, gamma: x
 
         x = prox(state.y - gamma * problem.gradient(state.y), gamma)
-        t = state.t if self.accelerate and np.vdot(x - state.y, x - state.x) >= 0 else 1.0
+        step = x - state.y
+        t = state.t if self.accelerate and state.t > 1 and np.vdot(step, x - state.x) >= 0 else 1.0
         next_t = (1 + math.sqrt(1 + 4 * t**2)) / 2
-        y = x + (t - 1) / next_t * (x - state.x)
+        y = x if t == 1 else x + (t - 1) / next_t * (x - state.x)
 
-        return ForwardBackwardState(x, y, next_t, residual=problem.relative(squared_norm(x, state.y), x))
+        return ForwardBackwardState(x, y, next_t, residual=problem.relative(squared_norm(step), x))
 
 
 def inexact_prox(problem: Problem) -> str | None:

@@ -11,12 +11,15 @@ from ..losses.terms.operator import OperatorLeastSquares
 from ..support.progress import progress_bar
 from ..support.warnings import warn
 from .base import Solver, State
+from .boundaries import doubt_about_boundary
 from .convergence import Minimisation, WarmStart
 from .diagnosis import find_fault
 from .problem import Problem
 
 #: Weights that follow the current estimate are renewed this many times, each after a few steps.
 _REWEIGHTINGS = 8
+#: In units of a solver's usual steps. The first steps under a robust loss swing out to the outliers and back.
+_STEPS_UNDER_A_LOSS = 20
 
 
 class Posed(Protocol):
@@ -38,6 +41,11 @@ class _Stopped(Exception):
     """The callback has asked to stop."""
 
 
+def needs_start(problem: Problem) -> bool:
+    """With an operator, a least-squares estimate costs many steps, and a convex problem forgets its start."""
+    return not (problem.convex and isinstance(problem.data.model, OperatorLeastSquares))
+
+
 def run_to_end(
     posed: Posed,
     solver: Solver[Any] | None,
@@ -57,8 +65,9 @@ def run_to_end(
     problem = posed.problem(start.signal if isinstance(start, WarmStart) else start)
     if fault := find_fault(problem):
         raise ValueError(fault)
-    # With an operator, a least-squares estimate costs as much as many steps, and a convex problem forgets its start.
-    is_spared = problem.convex and isinstance(problem.data.model, OperatorLeastSquares) and not posed.follows_estimate
+    if doubt := doubt_about_boundary(problem):
+        warn(doubt)
+    is_spared = not (needs_start(problem) or posed.follows_estimate)
     run = Minimisation(problem, solver, posed.start if start is None and not is_spared else start)
 
     def watch(state: State) -> None:
@@ -72,7 +81,7 @@ def run_to_end(
     try:
         with progress_bar(None, progress, "solving") as bar:
             for _ in range(_REWEIGHTINGS if posed.follows_estimate else 0):
-                run.take(2 * run.solver.inner_iterations, tol)
+                run.take(run.solver.inner_iterations * (2 if problem.data.quadratic else _STEPS_UNDER_A_LOSS), tol)
                 run.problem = posed.problem(run.problem.feasible(run.state.x)[1])
             reason = "converged" if run.finish(iterations, tol) else "iterations"
     except _Stopped:

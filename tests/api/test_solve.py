@@ -1,5 +1,6 @@
 """Plain inverse problems, and losses in solve and invert, against cvxpy."""
 
+import pickle
 from functools import cache
 
 import cvxpy as cp
@@ -207,3 +208,42 @@ def test_a_warm_start_saves_steps_and_suits_another_prior_too():
         assert_allclose(ng.solve(COUNTS, K, prior, start=cold).x, ng.solve(COUNTS, K, prior).x, atol=1e-2)
     with pytest.raises(ValueError, match="start"):
         ng.solve(COUNTS[1:], start=cold)
+
+
+@pytest.mark.parametrize("prior", [ng.TotalVariation(), ng.Reweighted(ng.TotalVariation())])
+@pytest.mark.parametrize("shape", [(64,), (16, 16)])
+def test_huber_with_automatic_weights_removes_outliers(shape, prior):
+    truth = np.broadcast_to(np.repeat([5.0, 40], shape[-1] // 2), shape)
+    b = truth + np.random.default_rng(0).standard_normal(shape)
+    b.flat[[20, 21, 45]] += 500, 300, -200
+    assert np.abs(ng.solve(b, prior=prior, loss=ng.Huber(), tol=1e-3).x - truth).max() < 5
+
+
+def test_a_bright_scene_under_a_zero_boundary_warns():
+    scene, kernel = 50 + rng.random((12, 12)), np.full((3, 3), 1 / 9)
+    dark, mirrored = (ng.Convolution(scene.shape, kernel, boundary) for boundary in ("zero", "symmetric"))
+    with pytest.warns(UserWarning, match="boundary='symmetric'"):
+        ng.solve(mirrored.apply(scene), dark, ng.TotalVariation(1), tol=1e-2)
+    for blur in (dark, mirrored):
+        assert_allclose(ng.solve(blur.apply(scene), blur, ng.TotalVariation(1), tol=1e-3).x, scene, atol=1)
+
+
+def test_poisson_with_a_background_and_a_gain():
+    background, counts = np.linspace(1, 5, N), 4.0 * (COUNTS + 1)
+    ng.testing.check_loss(ng.Poisson(2, 4))
+    assert_allclose(ng.solve(counts, loss=ng.Poisson(background, 4), tol=1e-8).x, counts - background, atol=1e-5)
+    prior = POSITIVE + ng.TotalVariation()
+    in_counts = ng.solve(counts / 4, K, prior, loss=ng.Poisson(background / 4)).x
+    assert_allclose(ng.solve(counts, K, prior, loss=ng.Poisson(background, 4)).x, 4 * in_counts, atol=0.5)
+    for bad in ({"background": -1}, {"gain": 0}, {"background": np.ones(3)}):
+        with pytest.raises(ValueError, match=f"{next(iter(bad))} of Poisson"):
+            ng.solve(counts, loss=ng.Poisson(**bad))
+
+
+def test_a_solution_keeps_its_figures_when_the_data_change_or_it_is_pickled():
+    b = np.random.default_rng(0).standard_normal(50)
+    first, second = (ng.solve(b, prior=ng.L1(0.5)) for _ in range(2))
+    expected = first.noise, first.gap
+    b *= 10
+    second = pickle.loads(pickle.dumps(second))
+    assert (second.noise, second.gap) == expected

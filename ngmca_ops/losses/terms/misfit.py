@@ -106,6 +106,10 @@ class Misfit(DataTerm):
         """Return the same function, with the curvature at ``X``."""
         return Misfit(self.loss, self.M, self.Y, self.weights, X)
 
+    def has_curvature_of(self, other: Misfit) -> bool:
+        """Whether the two curvatures are so alike that either serves."""
+        return bool(np.abs(np.log(self.curvature / other.curvature)).max() < 1)
+
     def value(self, X: np.ndarray) -> float:
         prediction = self.predict(X)
         # Iterates meet the bound of the loss only in the limit, like any constraint.

@@ -38,7 +38,7 @@ class OperatorLeastSquares(Quadratic):
 
     @cached_property
     def correlation(self) -> np.ndarray:  # type: ignore[override]
-        return self.back_project(self._weighted(self.Y))
+        return self._weighted(self.Y) if self.is_identity else self.back_project(self._weighted(self.Y))
 
     @property
     def is_diagonal(self) -> bool:
@@ -62,6 +62,8 @@ class OperatorLeastSquares(Quadratic):
         return float(np.vdot(self._weighted(residual), residual)) / 2
 
     def gradient(self, X: np.ndarray) -> np.ndarray:
+        if self.is_identity:
+            return self._weighted(X - self.Y)
         gradient = self.product(X)
         gradient -= self.correlation
         return gradient
@@ -108,7 +110,7 @@ class OperatorLeastSquares(Quadratic):
     @cached_property
     def squared_first_step(self) -> float:
         if self.is_diagonal and self.even_weight:
-            return squared_norm(self.correlation / self.lipschitz)
+            return squared_norm(self.correlation if self.lipschitz == 1 else self.correlation / self.lipschitz)
         if not (size := float(np.abs(self.correlation).max())):
             return 0.0
         slope = self.correlation / size
