@@ -11,17 +11,17 @@ from .thresholds import Thresholds
 
 #: The prior must charge this many times as much for a spike as the loss does for ignoring it. Above 2, so that two
 #: outliers side by side on a line go too.
-_MARGIN = 2.2
+_MARGIN = 2.5
 
 
 class OutlierThresholds(Thresholds):
-    """If each datum has an unknown to itself, only the prior can overrule an outlier, whose pull is ``pull``.
+    """If each datum has an unknown to itself, only the prior can overrule an outlier, where the loss has this ``slope``.
 
     Thresholds that are set for the noise alone are too low for that. They are raised together until they suffice, and
     ``sigmas`` then multiplies them as usual.
     """
 
-    pull: float
+    slope: float
     sigmas: float
 
     def threshold(self) -> np.ndarray:
@@ -31,10 +31,10 @@ class OutlierThresholds(Thresholds):
         spike = np.zeros(W.dims)
         spike[tuple(n // 2 for n in W.dims)] = 1
         price = float(np.sum(threshold * np.abs(W.apply(spike))))
-        return threshold * max(1.0, _MARGIN * self.sigmas * self.pull / price) if price else threshold
+        return threshold * max(1.0, _MARGIN * self.sigmas * self.slope / price) if price else threshold
 
 
-def pull_of_an_outlier(term: DataTerm) -> float | None:
+def slope_at_an_outlier(term: DataTerm) -> float | None:
     """Return the typical slope of the loss far from the data, if that is bounded and no operator ties the data."""
     if not isinstance(term, Misfit) or np.isfinite(term.loss.lower).any():
         return None

@@ -14,7 +14,7 @@ from ..losses.terms.operator import OperatorLeastSquares
 from ..priors import Penalty, Prior
 from ..solvers import Problem
 from ..solvers.running import needs_start
-from .outlier_thresholds import OutlierThresholds, pull_of_an_outlier
+from .outlier_thresholds import OutlierThresholds, slope_at_an_outlier
 from .subproblem import Subproblem
 from .target import Target
 from .thresholds import ThresholdRecord, Thresholds
@@ -44,7 +44,7 @@ class PosedProblem:
     def start(self) -> np.ndarray:
         """A least-squares estimate. Under a loss, it is reweighted a few times so that outliers do not bend it."""
         term, start = self.term, _least_squares(self.term)
-        if pull_of_an_outlier(term) is not None:  # each datum is then fitted exactly, whatever its weight
+        if slope_at_an_outlier(term) is not None:  # each datum is then fitted exactly, whatever its weight
             return median_filter(start, (1, *(5 if start.ndim == 2 else 3,) * (start.ndim - 1)))
         for _ in range(_ROBUST_STARTS if isinstance(term, Misfit) and term.model.solvable else 0):
             assert isinstance(term, Misfit)
@@ -73,10 +73,10 @@ class PosedProblem:
 
     def _calibrated(self) -> Problem:
         subproblem, record = self.subproblem, ThresholdRecord()
-        kind = Thresholds if (pull := pull_of_an_outlier(self.term)) is None else OutlierThresholds
+        kind = Thresholds if (slope := slope_at_an_outlier(self.term)) is None else OutlierThresholds
         thresholds = kind(subproblem, len(self.term.shape) - 1, lambda noise, _: self.sigmas * noise, record)
-        if pull is not None and isinstance(thresholds, OutlierThresholds):
-            thresholds.pull, thresholds.sigmas = pull, self.sigmas
+        if slope is not None and isinstance(thresholds, OutlierThresholds):
+            thresholds.slope, thresholds.sigmas = slope, self.sigmas
         prior = self.prior.calibrated(thresholds)
         # The scatter of counts follows their mean, and owes nothing to the noise level.
         if "noise" in record.asked and not isinstance(getattr(self.term, "loss", None), Poisson):

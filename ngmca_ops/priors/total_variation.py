@@ -17,8 +17,8 @@ class TotalVariation(Penalty):
     r"""The penalty :math:`\sum_i \lambda_i |(G x)_i|`, which favours piecewise constant signals.
 
     It stands for ``L1(weight) @ G`` on spectra and ``GroupL1(weight, "bands") @ G`` on images and volumes,
-    where :math:`G` is the :class:`FiniteDifference` of their shape. Its bias pulls the sources towards each other,
-    which can spoil a blind fit: ``Reweighted(TotalVariation())`` has far less.
+    where :math:`G` is the :class:`FiniteDifference` of their shape. It lowers the steps that it keeps:
+    ``Reweighted(TotalVariation())`` does so far less.
 
     Parameters
     ----------

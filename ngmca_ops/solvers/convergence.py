@@ -33,6 +33,8 @@ _LEAST_STEPS = 300
 _PLAIN_STEPS = 30
 #: Steps before the penalties are first adapted. The first moves only show where the start was.
 _FIRST_STEPS = 5
+#: Steps before the cost is watched. Stretches are so short at first that this would slow a run.
+_UNWEIGHED_STEPS = 16
 
 
 class _Stretch(NamedTuple):
@@ -109,7 +111,7 @@ class Minimisation:
                 count - taken, self.problem.relative(squared_norm(signal, before), signal) / (count - taken)
             )
             self.distance = _distance_left(earlier, latest)
-            is_far_above = best.is_far_below(self.state.x, count)
+            is_far_above = (residual <= tol or count >= _UNWEIGHED_STEPS) and best.is_far_below(self.state.x, count)
 
             if residual <= tol and not is_far_above:
                 first_within = min(first_within, count)

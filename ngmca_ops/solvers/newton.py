@@ -17,12 +17,12 @@ _GRADIENT_STEPS = 50
 _RIDGE = 1e-11
 
 
-class Piece(NamedTuple):
-    """The cost ``|residual + M d|^2 / 2 + <pull, d>`` of a move d. ``energies`` is the diagonal of ``M^T M``."""
+class BoxedQuadratic(NamedTuple):
+    """The cost ``|residual + M d|^2 / 2 + <tilt, d>`` of a move d. ``energies`` is the diagonal of ``M^T M``."""
 
     M: Any
     energies: np.ndarray
-    pull: np.ndarray
+    tilt: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
@@ -34,59 +34,59 @@ class Piece(NamedTuple):
     def best_of(self, tried: np.ndarray, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Return the cheapest among x and the rows of ``tried``."""
         moves = (self.M @ (tried - x).T).T
-        changes = moves @ residual + np.vecdot(moves, moves) / 2 + (tried - x) @ self.pull
+        changes = moves @ residual + np.vecdot(moves, moves) / 2 + (tried - x) @ self.tilt
         return tried[np.argmin(changes)] if changes.min() < 0 else x
 
 
-def newton_in_box(piece: Piece, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def newton_in_box(cost: BoxedQuadratic, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Return a point that costs no more than x. It is the minimum if that lies inside the box and M is not large."""
-    width = _bandwidth(piece.M)
+    width = _bandwidth(cost.M)
     if len(x) <= min(MOST_DENSE_UNKNOWNS, 4 * width):
-        return piece.best_of(_follow_the_bounds(piece, x, residual)[None], x, residual)
+        return cost.best_of(_follow_the_bounds(cost, x, residual)[None], x, residual)
     x, free = x.copy(), np.arange(len(x))
     for _ in range(_SPARSE_STEPS):
-        direction = -_solve_large(piece, piece.M.T @ residual + piece.pull, width)
+        direction = -_solve_large(cost, cost.M.T @ residual + cost.tilt, width)
         # Up to the first bound the cost is sure to fall, and it may beyond, where many entries stop at once.
-        first = float(np.clip(piece.room(old := x[free], direction).min() * (1 + 1e-12), 1e-300, 1))
-        tried = np.clip(old + np.geomspace(1, first, 8)[:, None] * direction, piece.lower, piece.upper)
-        x[free] = new = piece.best_of(tried, old, residual)
-        if (inside := (piece.lower < new) & (new < piece.upper)).all() or not inside.any():
+        first = float(np.clip(cost.room(old := x[free], direction).min() * (1 + 1e-12), 1e-300, 1))
+        tried = np.clip(old + np.geomspace(1, first, 8)[:, None] * direction, cost.lower, cost.upper)
+        x[free] = new = cost.best_of(tried, old, residual)
+        if (inside := (cost.lower < new) & (new < cost.upper)).all() or not inside.any():
             break
-        residual, free = residual + piece.M @ (new - old), free[inside]
-        piece = Piece(piece.M[:, inside], *(values[inside] for values in piece[1:]))
+        residual, free = residual + cost.M @ (new - old), free[inside]
+        cost = BoxedQuadratic(cost.M[:, inside], *(values[inside] for values in cost[1:]))
     return x
 
 
-def _follow_the_bounds(piece: Piece, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def _follow_the_bounds(cost: BoxedQuadratic, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Walk towards the minimum. Each entry that meets its bound is held there, and the aim is corrected for that."""
-    gram = piece.M.T @ piece.M
+    gram = cost.M.T @ cost.M
     gram = gram.toarray() if scipy.sparse.issparse(gram) else gram
-    factor = scipy.linalg.cho_factor(gram + np.diag(_RIDGE * piece.energies), check_finite=False)
-    direction = -scipy.linalg.cho_solve(factor, piece.M.T @ residual + piece.pull, check_finite=False)
+    factor = scipy.linalg.cho_factor(gram + np.diag(_RIDGE * cost.energies), check_finite=False)
+    direction = -scipy.linalg.cho_solve(factor, cost.M.T @ residual + cost.tilt, check_finite=False)
     # The inverse Hessian of the entries that are still free is that of all, less the outer products of these rows.
     lost, held = np.empty((len(x), len(x))), np.zeros(len(x), bool)
     for count in range(len(x)):
-        if (length := (room := piece.room(x, direction))[j := np.argmin(room)]) >= 1:
+        if (length := (room := cost.room(x, direction))[j := np.argmin(room)]) >= 1:
             break
-        x = np.clip(x + length * direction, piece.lower, piece.upper)
-        x[j], held[j] = piece.upper[j] if direction[j] > 0 else piece.lower[j], True
+        x = np.clip(x + length * direction, cost.lower, cost.upper)
+        x[j], held[j] = cost.upper[j] if direction[j] > 0 else cost.lower[j], True
         column = scipy.linalg.cho_solve(factor, np.arange(len(x)) == j, check_finite=False)
         column -= lost[:count, j] @ lost[:count]
         if not column[j] > 0:  # rounding has taken over
             return x
         lost[count] = column / np.sqrt(column[j])
         direction = np.where(held, 0, (1 - length) * (direction - direction[j] / column[j] * column))
-    return np.clip(x + direction, piece.lower, piece.upper)
+    return np.clip(x + direction, cost.lower, cost.upper)
 
 
-def _solve_large(piece: Piece, slope: np.ndarray, width: int) -> np.ndarray:
+def _solve_large(cost: BoxedQuadratic, slope: np.ndarray, width: int) -> np.ndarray:
     """Return ``(M^T M)^-1 slope``: exactly if that is a narrow band, and otherwise roughly."""
-    M, size = piece.M, len(slope)
+    M, size = cost.M, len(slope)
     if size * width**2 > MOST_DENSE_UNKNOWNS**3:
         gram = LinearOperator((size, size), lambda x: M.T @ (M @ x), dtype=float)
-        return cg(gram, slope, rtol=1e-10, maxiter=_GRADIENT_STEPS, M=scipy.sparse.diags_array(1 / piece.energies))[0]
+        return cg(gram, slope, rtol=1e-10, maxiter=_GRADIENT_STEPS, M=scipy.sparse.diags_array(1 / cost.energies))[0]
     below, bands = scipy.sparse.tril(M.T @ M, -1, "coo"), np.zeros((width, size))
-    bands[0], bands[below.row - below.col, below.col] = (1 + _RIDGE) * piece.energies, below.data
+    bands[0], bands[below.row - below.col, below.col] = (1 + _RIDGE) * cost.energies, below.data
     return scipy.linalg.cho_solve_banded((scipy.linalg.cholesky_banded(bands, lower=True), True), slope)
 
 

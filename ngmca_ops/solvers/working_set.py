@@ -11,7 +11,7 @@ from .._kernels.closed_form import ClosedForm, shrink
 from .._kernels.columns import descend
 from ..losses.terms.base import typical
 from ..losses.terms.operator import OperatorLeastSquares
-from .newton import Piece, newton_in_box
+from .newton import BoxedQuadratic, newton_in_box
 from .problem import Problem
 
 _SMALLEST_SET = 100
@@ -46,9 +46,11 @@ def working_set_step(problem: Problem, start: np.ndarray, sweeps: int | None) ->
 
     # Between the kinks of the prior the cost is quadratic. Newton's method does at once what would take many sweeps.
     if (free := np.flatnonzero(_is_free(part, g))).size:
-        pull = cast(np.ndarray, g.weight)[free] * np.sign(part[free])
-        lower, upper = np.where(pull > 0, max(g.lower, 0), g.lower), np.where(pull < 0, min(g.upper, 0), g.upper)
-        part[free] = newton_in_box(Piece(columns[:, free], energies[free], pull, lower, upper), part[free], residual)
+        tilt = cast(np.ndarray, g.weight)[free] * np.sign(part[free])
+        lower, upper = np.where(tilt > 0, max(g.lower, 0), g.lower), np.where(tilt < 0, min(g.upper, 0), g.upper)
+        part[free] = newton_in_box(
+            BoxedQuadratic(columns[:, free], energies[free], tilt, lower, upper), part[free], residual
+        )
     x[chosen] = part
     return x.reshape(start.shape).astype(start.dtype)
 
