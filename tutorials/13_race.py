@@ -2,7 +2,7 @@ r"""
 A race between splitting methods
 ================================
 
-Five methods solve the same deblurring problem, for a non-negative image under total variation:
+Three methods, in five settings, solve one deblurring problem, for a non-negative image under total variation:
 
 .. math:: \min_{x \ge 0} \; \tfrac12 \|K x - b\|^2 + \lambda \|G x\|_{2,1}
 

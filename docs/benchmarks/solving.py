@@ -51,6 +51,7 @@ def row(name, cost, arguments, options, peer_name, peers):
     def ours(steps, callback=None):
         return ng.solve(*arguments, **options, iterations=steps, callback=callback)
 
+    ours(2)  # loads the compiled kernels
     began = time.process_time()
     solution = ours(100_000)
     whole, goal = time.process_time() - began, (1 + NEAR) * cost(solution.x)

@@ -15,7 +15,7 @@ _MARGIN = 2.5
 
 
 class OutlierThresholds(Thresholds):
-    """If each datum has an unknown to itself, only the prior can overrule an outlier, where the loss has this ``slope``.
+    """If each datum has an unknown to itself, only the prior can overrule the ``slope`` of the loss at an outlier.
 
     Thresholds that are set for the noise alone are too low for that. They are raised together until they suffice, and
     ``sigmas`` then multiplies them as usual.
