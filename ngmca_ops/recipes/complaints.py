@@ -8,8 +8,9 @@ from .._kernels.dense import mix
 from ..driver import Model
 from ..driver.loop import Outcome
 from ..driver.restart import dead_sources
+from ..engine.thresholds import has_automatic_thresholds
 from ..support.warnings import warn
-from .refinement import FAR, residual_ratio
+from .refinement import FAR, poor_fit, residual_ratio
 
 _MOST_UNEXPLAINED = 0.25
 
@@ -43,6 +44,8 @@ def warn_about(outcome: Outcome) -> None:
             f"the residual is {ratio:.0f} times that of the best fit of rank {model.rank}, so the priors or the "
             "assumption do not suit these data. Try another assume=, or fewer constraints"
         )
+    elif model.settled and has_automatic_thresholds(model.prior("S")) and (fault := poor_fit(model)):
+        warn(f"the fit {fault}, so the priors do not suit these data. Look for a negative offset or sign in Y")
 
 
 def _share_unexplained(model: Model) -> float:

@@ -91,11 +91,10 @@ def meeting(
     signs, before = [one for one in requirements if one.is_sign], geometry.analyser @ blind
     allowed = 2 * negative_energy(before) if is_full_rank(before) else 0.0
     # No small step mends a component that has turned wholly negative. So the signs come second, and if the rest turns
-    # one over, it is tried again from columns that are drawn towards the mean measurement.
+    # one over, it is tried again from components that are drawn towards their mean.
     first, knowledge = geometry.analyser @ A, [one for one in requirements if not one.is_sign]
-    towards_mean = np.outer(np.eye(geometry.rank)[0], row_norms(first.T))
     for pull in _PULLS:
-        rotation = _descend(knowledge, factor, first + pull * towards_mean, geometry)
+        rotation = _descend(knowledge, factor, _towards_mean(first, pull, _lead(knowledge), geometry), geometry)
         signed = [factor(one.name, rotation).reshape(len(first), -1) for one in signs]
         if all((x.sum(axis=1) > 0).all() for x in signed):
             break
@@ -103,6 +102,20 @@ def meeting(
         rotation = _descend(knowledge, factor, first, geometry)
     rotation = _descend(requirements, factor, rotation, geometry, until=lambda T: negative_energy(T) <= allowed)
     return factor("A", rotation).T, factor("S", rotation)
+
+
+def _lead(requirements: list[Requirement]) -> FactorName:
+    """Return the factor that the user knows something of. Steps are linear in it, and leave the rest of it alone."""
+    return "S" if all(one.name == "S" or one.is_sign for one in requirements) else "A"
+
+
+def _towards_mean(rotation: np.ndarray, pull: float, name: FactorName, geometry: Geometry) -> np.ndarray:
+    """Add to each component of a factor ``pull`` times its norm of the leading direction, which is non-negative."""
+    leading = np.eye(geometry.rank)[0]
+    if name == "A":
+        return rotation + pull * np.outer(leading, row_norms(rotation.T))
+    norms = geometry.norms("S", rotation) / geometry.norms("S", np.eye(geometry.rank))[0]
+    return np.linalg.pinv(np.linalg.inv(rotation) + pull * np.outer(norms, leading))
 
 
 def _descend(
@@ -124,7 +137,9 @@ def _descend(
             break
 
         def moved(E: np.ndarray, rotation: np.ndarray = rotation, sizes: np.ndarray = sizes) -> np.ndarray:
-            return rotation @ (identity + E.reshape(rank, rank) * sizes / sizes[:, None])
+            E = E.reshape(rank, rank)
+            change = identity + E if _lead(requirements) == "A" else np.linalg.pinv(identity - E)
+            return rotation @ (change * sizes / sizes[:, None])
 
         slopes = np.array([np.concatenate([t.change(moved(1e-7 * E)) for t in terms]) / 1e-7 for E in np.eye(rank**2)])
         misses = np.concatenate([term.misses for term in terms])

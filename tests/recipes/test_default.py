@@ -75,6 +75,12 @@ def test_a_start_that_fits_poorly_is_not_kept():
     assert np.linalg.norm(x.Y - fit.reconstruction()) < 0.02 * np.linalg.norm(x.Y)
 
 
+def test_a_poor_fit_that_nothing_mends_is_reported():
+    x = datasets.designed_mixtures(3, design="interior", technique="uv", snr_db=24)
+    with pytest.warns(UserWarning, match="left a lack of fit of"):
+        ng.separate(x.Y - np.quantile(x.Y, 0.25), 4)
+
+
 def test_a_volume_is_separated():
     rng = np.random.default_rng(0)
     S = np.maximum(gaussian_filter(rng.standard_normal((3, 16, 16, 16)), 1.5, axes=(1, 2, 3)), 0)
@@ -128,7 +134,8 @@ def test_guessed_spectra_are_a_start_and_keep_their_order():
 @pytest.mark.parametrize("prior", ["analysis", ng.NonNegative() + ng.L1()], ids=str)
 def test_a_refinement_that_undoes_its_start_is_taken_back(prior):
     x = KINDS["missing-compounds"](0)
-    fit, forced = ng.separate(x.Y, 3, prior), ng.separate(x.Y, 3, prior, schedule=ng.Phase(80, 2, momentum=0.9))
+    fit = ng.separate(x.Y, 3, prior, start=ng.Facets("A"))
+    forced = ng.separate(x.Y, 3, prior, schedule=ng.Phase(80, 2, momentum=0.9))
     assert fit.settings["mixing"].startswith("kept from the start, since refining it")
     assert score(fit, x) > score(forced, x) + 10
 

@@ -38,6 +38,12 @@ def test_known_spectra_give_the_amounts():
     assert np.linalg.norm(A - X.A) < 0.01 * np.linalg.norm(X.A)
 
 
+@pytest.mark.parametrize("seed", [0, 6])
+def test_all_spectra_but_one_give_the_amounts_of_that_one(seed):
+    x = datasets.designed_mixtures(3, M, 150, 45, seed, design="interior", technique="uv")
+    assert sdr(start_of(x.Y, POSITIVE + ng.Known({0: x.S[0], 1: x.S[1]})).T[2:], x.A.T[2:]) > 40
+
+
 def test_closure_gives_the_amounts_that_no_standard_states():
     A = X.A / X.A.sum(axis=1, keepdims=True)
     found = start_of(
