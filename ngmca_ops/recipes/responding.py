@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from .._kernels.dense import mix, row_norms
 from ..data.base import ArrayData
@@ -185,7 +186,21 @@ def _target(
         levels = np.maximum(levels, 1e-6 * np.sqrt(np.mean(observed.Y**2)))
     by_noise = (observed.loss.is_least_squares or observed.loss.follows_noise) and not np.ptp(target.precision)
     precision = target.precision * (levels**-2 / np.mean(levels**-2) if by_noise else 1)
-    return replace(target, noise=Noise(levels), precision=precision), S
+    return replace(target, noise=Noise(levels), precision=precision), _interpolated(response, A, S, weights)
+
+
+def _interpolated(response: Response, A: np.ndarray, S: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Fill in what the response skips. Least squares leaves zeros there, which would pass for sharp features."""
+    if (thinning := np.prod(response.dims) / np.prod(response.dimsd)) <= 1:
+        return S
+
+    def seen_part(X: np.ndarray) -> np.ndarray:
+        return _damped(response, A, response.apply(mix(A, X)), weights)
+
+    widths = (0, *(thinning ** (1 / len(response.dims)) / 2,) * len(response.dims))
+    share = gaussian_filter(seen_part(np.ones_like(S)), widths)
+    smooth = gaussian_filter(S, widths) / np.where(share > 0.5 / thinning, share, 1)
+    return S + smooth - seen_part(smooth)
 
 
 def _damped(

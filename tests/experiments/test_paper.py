@@ -7,14 +7,15 @@ from PIL import Image
 
 import ngmca_ops as ng
 from ngmca_ops.experiments.__main__ import main
-from ngmca_ops.experiments._paper import experiments, methods
+from ngmca_ops.experiments._paper import methods
 from ngmca_ops.experiments._paper.problems import read_pictures
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
-    monkeypatch.setattr(experiments, "_QUICK_RUNS", 1)
-    return lambda *arguments: main([*map(str, arguments), "--quick", "--jobs", "1", "--out", str(tmp_path / "out")])
+def command(tmp_path):
+    return lambda *arguments: main(
+        [*map(str, arguments), "--quick", "--runs", "1", "--jobs", "1", "--out", str(tmp_path / "out")]
+    )
 
 
 def test_spectra_from_a_peak_list(command, tmp_path, capsys):

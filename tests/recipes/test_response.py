@@ -20,6 +20,7 @@ RESPONSES = {
     "with edges": [ng.Convolution(N, ng.gaussian_kernel(w)) for w in np.linspace(1, 6, 10)],
     "one blur": ng.Convolution(N, ng.gaussian_kernel(5), "symmetric"),
     "coarser sampling": BINNING,
+    "every other sample": np.eye(N)[::2],
     "some frequencies": np.fft.fft(np.eye(N))[FREQUENCIES],
 }
 
