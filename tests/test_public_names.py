@@ -39,7 +39,7 @@ SUBMODULES = {
     "datasets": """
         Mixture broad_spectra cosmic_rays designed_mixtures diffusion_decays distorted elution excitation_emission
         hyperspectral_scene image_mixture kinetics micrograph mix nmr_mixture nmr_spectra photographs photon_counts
-        seen_through spectra spectra_from_peaks titration varying_scene
+        on_baselines seen_through shifted spectra spectra_from_peaks titration varying_scene
     """,
     "estimator": "NGMCA",
     "experiments": "load_study plot_study study",

@@ -21,6 +21,7 @@ MAKERS = [
 FAULTS = [
     datasets.photon_counts,
     datasets.cosmic_rays,
+    datasets.on_baselines,
     lambda mixture: datasets.distorted(mixture, saturation=0.1, interaction=0.1, shift=0.2, baseline=0.01),
 ]
 

@@ -1,6 +1,6 @@
 """Seeded separation problems with a known answer. The same arguments always give the same arrays."""
 
-from ._faults import cosmic_rays, distorted, photon_counts, seen_through
+from ._faults import cosmic_rays, distorted, on_baselines, photon_counts, seen_through, shifted
 from ._images import hyperspectral_scene, image_mixture, photographs
 from ._mixture import Mixture, mix
 from ._scenes import micrograph, varying_scene
@@ -24,9 +24,11 @@ __all__ = [
     "mix",
     "nmr_mixture",
     "nmr_spectra",
+    "on_baselines",
     "photographs",
     "photon_counts",
     "seen_through",
+    "shifted",
     "spectra",
     "spectra_from_peaks",
     "titration",

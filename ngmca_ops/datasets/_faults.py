@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from ..operators import as_operator
 from ..operators.base import OperatorLike
 from ..operators.pairs import as_complex
+from ..support.arrays import check_array
 from ._mixture import Array, Mixture, Seed
 
 
@@ -96,6 +99,46 @@ def cosmic_rays(mixture: Mixture, count: int = 10, height: float = 20, seed: See
     places = rng.choice(spikes.size, count, replace=False)
     spikes.flat[places] = rng.uniform(0.5, 1.5, count) * height * mixture.Y.max()
     return _with_error(mixture, spikes)
+
+
+def shifted(mixture: Mixture, shift: ArrayLike = 0.0, stretch: ArrayLike = 0.0, seed: Seed = 0) -> Mixture:
+    """Move each source in each measurement of a table, from ``s(t)`` to ``s((t - shift) / (1 + stretch))``.
+
+    ``t`` counts the samples from 0. ``shift`` and ``stretch`` are each an array of shape ``(m, r)``, or the largest
+    size of random ones whose mean for each source is zero. The change is counted in ``noise``.
+    """
+    if mixture.S.ndim != 2:
+        raise ValueError(f"only spectra can be shifted, not sources of shape {mixture.S.shape[1:]}")
+    rng, t = np.random.default_rng(seed), np.arange(mixture.S.shape[1])
+
+    def drawn(size: ArrayLike, name: str) -> Array:
+        if np.ndim(size) == 0:
+            moves = rng.uniform(-1, 1, mixture.A.shape)
+            moves -= moves.mean(axis=0)
+            size = moves / (np.abs(moves).max() or 1) * size
+        return check_array(size, name, mixture.A.shape)
+
+    shifts, stretches = drawn(shift, "shift"), drawn(stretch, "stretch")
+    if np.abs(stretches).max() >= 1:
+        raise ValueError("stretch is a fraction below 1, such as 0.01 for 1%")
+    error = -mixture.A @ mixture.S
+    for k, source in enumerate(mixture.S):
+        places = np.clip((t - shifts[:, [k]]) / (1 + stretches[:, [k]]), 0, t[-1])
+        error += mixture.A[:, [k]] * CubicSpline(t, source)(places)
+    return _with_error(mixture, error)
+
+
+def on_baselines(mixture: Mixture, height: float = 1.0, seed: Seed = 0) -> Mixture:
+    """Put a smooth baseline of its own under each measurement, along the last axis, as fluorescence does in Raman.
+
+    A baseline is three broad humps, and the highest is ``height`` times Y's maximum. They are counted in ``noise``.
+    """
+    if not 0 <= height < np.inf:
+        raise ValueError(f"height must be a number of at least 0, not {height}")
+    rng, Y = np.random.default_rng(seed), mixture.Y
+    centres, widths, heights = rng.uniform(size=(3, 3, len(Y), *(1,) * (Y.ndim - 1)))
+    baselines = np.sum(heights * np.exp(-(((np.linspace(0, 1, Y.shape[-1]) - centres) / (0.25 + widths / 2)) ** 2)), 0)
+    return _with_error(mixture, height * Y.max() / baselines.max() * baselines)
 
 
 def _with_error(mixture: Mixture, error: Array) -> Mixture:

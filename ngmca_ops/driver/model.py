@@ -38,6 +38,8 @@ class Model:
         The value of each block by name, one component a row: ``"S"`` is S, and ``"A"`` is ``A.T``.
     extras
         The additive parts that :meth:`set_extra` was given, by name.
+    reports
+        What :meth:`report` was given, by name.
     iteration, phase, progress
         The count of finished iterations, the current phase, and how far that has gone from 0 to 1.
     choices
