@@ -33,6 +33,8 @@ class Block(ABC):
 
     #: Its key in ``model.values``, in ``Phase.hold`` and in ``fit.extras``.
     name: str
+    #: Whether the default may take out cosmic rays first, as it does without blocks. All the blocks must agree.
+    wants_spikes_removed = False
 
     def warm_up(self, model: Model) -> bool:
         """Take a part out of Y before the start sees it, with :meth:`Model.set_extra`. Return True for another round.

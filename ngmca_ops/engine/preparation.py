@@ -32,13 +32,16 @@ def stated_target(observed: Observations, noise: Noise, response: Response | Non
     return Target(observed.data, precision, noise, entries, response)
 
 
-def blind_target(observed: Observations, rank: int, levels: np.ndarray | None, by_noise: bool) -> Target:
+def blind_target(
+    observed: Observations, rank: int, levels: np.ndarray | None, by_noise: bool, offset: np.ndarray | None = None
+) -> Target:
     """Return the target for ``rank`` sources, with the leading subspace that a start needs.
 
     The noise is what the best fit of that rank leaves, unless its ``levels`` are given. With ``by_noise``, noisier
-    measurements count less, unless the weights tell them apart already.
+    measurements count less, unless the weights tell them apart already. The sources are to explain Y less the
+    ``offset``, which the caller has yet to put in the target.
     """
-    data = observed.data
+    data = observed.data if offset is None else ArrayData(observed.Y - offset)
     if observed.is_plain:
         if levels is None:
             noise, subspace = estimate_noise(data, rank)
@@ -50,8 +53,8 @@ def blind_target(observed: Observations, rank: int, levels: np.ndarray | None, b
     stated = stated_target(observed, Noise(np.ones(data.measurements)))
     weights = np.ones_like(observed.Y) if observed.weights is None else observed.weights
     entries, is_squares = stated.entries, observed.loss.is_least_squares
-    information = weights if entries is None or is_squares else _information(entries, weights, rank, levels)
-    completion = complete(observed.Y, information, rank, levels)
+    information = weights if entries is None or is_squares else _information(entries, weights, rank, levels, offset)
+    completion = complete(observed.Y if offset is None else observed.Y - offset, information, rank, levels)
     if entries is not None and is_squares and levels is None:
         # The estimate is that of the samples where the signal is, and their weight is given in the caller's units.
         entries = replace(entries, typical=completion.typical / stated.precision)
@@ -79,10 +82,12 @@ def known_target(observed: Observations, A: np.ndarray, levels: np.ndarray | Non
     return replace(target, noise=LeftoverNoise(observed.loss, M, observed.Y, observed.weights, typical))
 
 
-def _information(entries: Entries, weights: np.ndarray, rank: int, levels: np.ndarray | None) -> np.ndarray:
+def _information(
+    entries: Entries, weights: np.ndarray, rank: int, levels: np.ndarray | None, offset: np.ndarray | None
+) -> np.ndarray:
     """Return the weights under which least squares resembles the loss, at an unconstrained fit by that loss."""
     Y, seen, (m, n) = entries.Y.astype(float), weights > 0, (len(weights), weights[0].size)
-    precision = split_weights(weights)[0]
+    precision, known = split_weights(weights)[0], 0.0 if offset is None else offset
     # A measurement of low weight is taken to be noisy in proportion, as an entry of low weight is.
     by_row = (precision * entries.typical / weights[seen].mean()) ** -0.5
     shares, least = entries.noise(by_row), 1e-6 * float(np.sqrt(np.mean(Y**2)))
@@ -101,7 +106,7 @@ def _information(entries: Entries, weights: np.ndarray, rank: int, levels: np.nd
             np.maximum(prediction, entries.loss.lower + noise / 10), Y
         )
 
-    fit = reweighted_fit(Y, seen, rank, weigh)
+    fit = known + reweighted_fit(Y - known, seen, rank, lambda fit, fitted: weigh(known + fit, fitted))
     sigma = noise_beside(fit, rank)
     fit = np.maximum(fit, entries.loss.lower + entries.noise(sigma) / 10)
     entries = replace(entries, last_point=fit)

@@ -15,6 +15,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 _CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _SLOPE = np.arange(1, 4)[:, None] * _CUBIC[1:]
 _CG_STEPS, _MOST_STEPS, _STALLED = 10, 8, 0.97
+#: A step that does harm is tried again at these shares of its length.
+_LENGTHS = 1, 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,14 @@ class Warped:
         by_move = -(self.A[:, :, None] * slopes)[:, :, None] * self.view.basis
         return np.concatenate([values, by_move.reshape(m, -1, values.shape[2])], axis=1)
 
-    def improved(self, free: np.ndarray | bool = False, positive: bool = False) -> Warped:
-        """Return this after a Gauss-Newton step on the amounts, the moves and the coefficients that are ``free``.
+    def _step(self, with_sources: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the Gauss-Newton step on the amounts, on the moves and, if asked for, on non-negative sources.
 
         The unknowns of one measurement are few, so they are eliminated, and conjugate gradients find the rest.
         """
         (m, r), weights, J = self.A.shape, self.view.weights, self._jacobian()
         residual, weighted = self.view.Y - self.mixture, J * weights[:, None]
-        # A move is expected within its limit, which keeps it at zero where its source is absent.
+        # A move is expected within its limit, which keeps it near zero where its source is absent.
         ridge = 3 * self.errors[:, None] / residual.shape[1] * (np.arange(J.shape[1]) >= r)
         hessians = weighted @ J.mT
         damping = ridge + 1e-9 * hessians.diagonal(0, 1, 2) + np.finfo(float).tiny ** 0.5
@@ -127,34 +129,53 @@ class Warped:
             return weights * (left - (own_step(left, pull)[:, None] @ J)[:, 0])
 
         change = np.zeros_like(self.coefficients)
-        if np.any(free):
-            change = self._solved(beyond_own_step, beyond_own_step(residual, pull), free, positive)
+        if with_sources:
+            change = self._solved(beyond_own_step, beyond_own_step(residual, pull), True, positive=True)
             residual = residual - (self.matrix @ change.ravel()).reshape(m, -1)
-        step, lowest = own_step(residual, pull), 0 if positive else -np.inf
-        best, is_pending = self, np.ones(m, bool)
-        for length in 1, 0.3, 0.1:
-            A, moves = self.A + length * step[:, :r], self.moves + length * step[:, r:].reshape(self.moves.shape)
-            coefficients = (
-                np.maximum(self.coefficients + length * change, lowest) if change.any() else self.coefficients
-            )
-            trial = Warped(self.view, np.maximum(A, lowest), np.clip(moves, -1, 1), coefficients)
-            gains = self.errors - trial.errors + ridge[:, -1] * np.sum(self.moves**2 - trial.moves**2, axis=(1, 2))
-            # With the sources held, each measurement is a problem of its own.
-            is_taken = is_pending & (gains.sum() >= 0 if change.any() else gains >= -1e-4 * self.errors)
-            best = trial if is_taken.all() else best.with_rows(is_taken, trial)
-            if not (is_pending := is_pending & ~is_taken).any():
-                break
-        return best
+        step = own_step(residual, pull)
+        return step[:, :r], step[:, r:].reshape(self.moves.shape), change
 
-    def settled(self, free: np.ndarray | bool = False, positive: bool = False) -> Warped:
-        """Return this after as many steps as still pay."""
+    @property
+    def _costs(self) -> np.ndarray:
+        """The errors, with the price of the moves that :meth:`_step` counts."""
+        return self.errors * (1 + 3 * np.sum(self.moves**2, axis=(1, 2)) / self.view.Y.shape[1])
+
+    def with_best_of_all(self) -> Warped:
+        """Return this with its non-negative amounts and sources and its moves improved, for as long as that pays."""
         now = self
         for _ in range(_MOST_STEPS):
-            before, now = now, now.improved(free, positive)
-            margins = now.errors - _STALLED * before.errors
-            if (margins.sum() if np.any(free) else margins.min()) >= 0:
+            before, (by_A, by_moves, by_sources) = now, now._step(with_sources=True)
+            for x in _LENGTHS:
+                A, moves = np.maximum(before.A + x * by_A, 0), np.clip(before.moves + x * by_moves, -1, 1)
+                trial = Warped(self.view, A, moves, np.maximum(before.coefficients + x * by_sources, 0))
+                if trial._costs.sum() <= before._costs.sum():
+                    now = trial
+                    break
+            if now.errors.sum() >= _STALLED * before.errors.sum():
                 break
         return now
+
+    def with_best_moves(self, steps: int = _MOST_STEPS) -> Warped:
+        """Return this with better amounts and moves. Each measurement is a problem of its own, and stops by itself."""
+        A, moves, costs = self.A.copy(), self.moves.copy(), self._costs
+        rows = np.arange(len(A))
+        for step in range(steps):
+            by_A, by_moves, _ = (self._part(rows, A[rows], moves[rows]) if step else self)._step(with_sources=False)
+            before, left = costs[rows], np.arange(len(rows))
+            for x in _LENGTHS:
+                at = rows[left]
+                trial = self._part(at, A[at] + x * by_A[left], np.clip(moves[at] + x * by_moves[left], -1, 1))
+                good = trial._costs <= costs[at]
+                A[at[good]], moves[at[good]], costs[at[good]] = trial.A[good], trial.moves[good], trial._costs[good]
+                if not (left := left[~good]).size:
+                    break
+            if not (rows := rows[costs[rows] < _STALLED * before]).size:
+                break
+        return replace(self, A=A, moves=moves)
+
+    def _part(self, rows: np.ndarray, A: np.ndarray, moves: np.ndarray) -> Warped:
+        view = replace(self.view, Y=self.view.Y[rows], weights=self.view.weights[rows])
+        return Warped(view, A, moves, self.coefficients)
 
     def with_rows(self, rows: np.ndarray, other: Warped) -> Warped:
         """Return this with the amounts and moves of ``other`` in the measurements that ``rows`` marks."""

@@ -8,16 +8,15 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 from scipy.ndimage import grey_opening, maximum_filter1d, uniform_filter1d
+from scipy.optimize import linear_sum_assignment
 
 from ..driver import Block, Model
 from ..starts import Facets
 from ._spectra import spectra_of, unit_rows
 
 _MOST_SPLINES, _SAMPLES_PER_SPLINE = 50, 10
-#: The first guess, made from each measurement alone, is as supple as this many splines.
+#: The first guess, made from each measurement alone, is at least as supple as this many splines.
 _FIRST_SPLINES = 14
-#: A source comes back to zero at least this often along the axis.
-_PEAKS_PER_AXIS = 5
 _LAST_ROUND, _MOST_PASSES = 3, 30
 _TINY = np.finfo(float).tiny
 
@@ -35,20 +34,34 @@ class Background(Block):
     The baselines are in ``fit.extras["background"]``, of the shape of Y, and ``fit.reconstruction()`` includes them.
     """
 
-    name = "background"
+    name, wants_spikes_removed = "background", True
     #: The weight of the penalty, beside a mean weight of 1 on the samples, and the count of updates in this phase.
     _stiffness, _updates = 0.0, 0
 
     def warm_up(self, model: Model) -> bool:
         Y, weights = spectra_of(model, self, self.name)
         if model.iteration == 0:  # there are no sources yet, but their mixtures also rise from zero
-            roughness = _splines(Y.shape[1])[1]
-            baselines = _floors(Y, _relative(weights), False, 1 / roughness[:_FIRST_SPLINES][-1])
+            baselines = _floors(Y, _relative(weights), False, _first_stiffness(Y, weights, model.rank))
         else:
             A = Facets(details="S")(model)
             baselines = self._under_peaks(model, A, np.linalg.lstsq(A, model.A)[0] @ model.S)
         self._set(model, baselines)
         return model.iteration < _LAST_ROUND
+
+    def propose_start(self, model: Model, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """Hand back from the baselines the pedestals that the known sources stand on."""
+        known = model.prior("S").project(model.S)[model.is_held("S").all(axis=1)].astype(float)
+        if not known.any():
+            return None
+        pedestals = _floors(known, np.ones((1, known.shape[1])), False, self._stiffness)
+        A, S, peaks = model.A, model.S.copy(), known - pedestals
+        if np.linalg.norm(pedestals) < 0.01 * np.linalg.norm(known):
+            return None
+        rows, sources = linear_sum_assignment(unit_rows(peaks) @ unit_rows(S).T, maximize=True)
+        sizes = np.linalg.norm(S[sources], axis=1) / np.maximum(np.linalg.norm(peaks[rows], axis=1), _TINY)
+        S[sources] += (added := sizes[:, None] * pedestals[rows])
+        self._set(model, model.extras[name] - A[:, sources] @ added)
+        return A, S
 
     def begin(self, model: Model) -> None:
         self._updates = 0
@@ -111,6 +124,17 @@ def _likeliest(rows: np.ndarray) -> float:
     return float(trials[np.argmin(np.log(np.mean(powers / variances, axis=1)) + np.log(variances).mean(axis=1))])
 
 
+def _first_stiffness(Y: np.ndarray, weights: np.ndarray, rank: int) -> float:
+    """Return the stiffness of what lies outside the span of A, which the fine details of Y show.
+
+    Departures from the model pass for noise and so for stiffness, which is therefore capped.
+    """
+    smooth, most = _smooth(Y, weights, 0.0), 1 / _splines(Y.shape[1])[1][:_FIRST_SPLINES][-1]
+    details = np.minimum(_relative(weights), 1) * (Y - smooth)
+    span = np.linalg.svd(details, full_matrices=False)[0][:, :rank]
+    return min(most, _likeliest(smooth - span @ (span.T @ smooth))) if len(Y) > rank else most
+
+
 def _smooth(rows: np.ndarray, weights: np.ndarray, stiffness: float, beside: np.ndarray | None = None) -> np.ndarray:
     """Return the penalised spline that fits each row, together with any mixture of the rows of ``beside``."""
     splines, roughness = _splines(rows.shape[1])
@@ -130,6 +154,8 @@ def _floors(rows: np.ndarray, weights: np.ndarray, is_known: np.ndarray | bool, 
     span = max(rows.shape[1] // 200, 1) * 2 + 1  # averaging brings the feet of the peaks out of the noise
     bends = np.abs(np.diff(rows[:, weights.any(axis=0)], 2))
     noise = np.median(bends, axis=1, keepdims=True) / (0.6745 * np.sqrt(6 * span))
+    supple = np.count_nonzero(stiffness * _splines(rows.shape[1])[1] < 1)
+    longest = 5 * rows.shape[1] // (2 * max(supple, _FIRST_SPLINES))  # about one wave of the baseline
     is_floor, floors = np.ones(rows.shape, bool), np.zeros(rows.shape)
     for _ in range(_MOST_PASSES):
         before, floors = floors, _smooth(rows, weights * (is_floor + 1e-6), stiffness / (is_floor.mean() + 1e-6))
@@ -137,7 +163,7 @@ def _floors(rows: np.ndarray, weights: np.ndarray, is_known: np.ndarray | bool, 
             break
         above = uniform_filter1d(rows - floors, span)
         # What stays above the fit over a long stretch is no peak. If it were left out, the fit would sink ever further.
-        above -= np.maximum(grey_opening(above, (1, rows.shape[1] // _PEAKS_PER_AXIS)), 0)
+        above -= np.maximum(grey_opening(above, (1, longest)), 0)
         # While peaks still lift the fit, the depth of what lies below it is the better measure.
         is_below = is_floor & (above < 0)
         depth = np.sqrt(np.vecdot(is_below * above, above) / np.maximum(is_below.sum(axis=1), 1))[:, None]

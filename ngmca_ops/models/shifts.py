@@ -69,9 +69,9 @@ class Shifts(Block):
             found = Warped(coarsest, A, self._none(A), np.maximum(np.linalg.lstsq(A, coarsest.Y)[0], 0))
             for width in widths:
                 found = found.seen_in(view.at(width)).with_best_sources(positive=True)
-                found = found.settled(True, positive=True).centred()
+                found = found.with_best_of_all().centred()
         else:  # other blocks have changed their parts since
-            found = self._last.seen_in(view).settled(True, positive=True).centred()
+            found = self._last.seen_in(view).with_best_of_all().centred()
         self._align(model, found.with_best_sources())
         return len(model.extras) > 1 and self._is_gaining
 
@@ -86,9 +86,11 @@ class Shifts(Block):
             self._align(model, found if held.all() else found.centred(~held.any(axis=1)).with_best_sources(~held))
 
     def finish(self, model: Model) -> None:
-        found = self._located(model)
+        found = self._located(model, steps=3)
         A, S, moves = model.A, model.S, found.moves
         moved = Warped(found.view, A, moves, found.coefficients).mixture
+        if min(A.min(), S.min()) >= 0:  # a spline dips below zero beside a sharp peak
+            moved = np.maximum(moved, 0)
         model.set_extra(_PART, (moved - A @ S).astype(S.dtype), modelled=True)
         scales = 1 / (1 - self.stretch * moves[:, :, -1:])
         if self.shift:
@@ -100,18 +102,20 @@ class Shifts(Block):
         if (count := np.count_nonzero(np.abs(moves[found.is_present]) == 1)) > 1 + moves.size / 10:
             warn(f"{count} of the {moves.size} moves are at the limit of {self!r}: the sources may move further")
 
-    def _located(self, model: Model) -> Warped:
+    def _located(self, model: Model, steps: int = 1) -> Warped:
         """Return the amounts and moves that suit the model's sources."""
         view, A, S = self._view(model), model.A, model.S.astype(float)
         found = None
         if self._last is not None:  # the sources may have changed places since
             likeness = S @ unit_rows(self._last.S).T
-            found = Warped.of(view, A, self._last.moves[:, linear_sum_assignment(-likeness)[1]], S).settled()
-        if found is None or model.iteration < 2:  # by then, every other block has taken its part
+            found = Warped.of(view, A, self._last.moves[:, linear_sum_assignment(-likeness)[1]], S).with_best_moves(
+                steps
+            )
+        if found is None or model.iteration < len(model.extras):  # other blocks may take their parts after this one
             moves = self._none(A)
             for width in _widths(view):
                 coarse = view.at(width)
-                afresh = Warped.of(coarse, A, moves, coarse.smoothed(S)).settled()
+                afresh = Warped.of(coarse, A, moves, coarse.smoothed(S)).with_best_moves()
                 A, moves = afresh.A, afresh.moves
             found = afresh if found is None else found.with_rows(afresh.errors < found.errors, afresh)
         return found

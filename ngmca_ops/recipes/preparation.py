@@ -61,7 +61,7 @@ def prepare(
         if prior is None:
             spikes = spikes_in(observed.Y, rank)
             observed = replace(observed, data=ArrayData(spikes.removed_from(observed.Y))) if spikes else observed
-            shot = find_shot_noise(observed.Y, rank) if noise is None else None
+            shot = find_shot_noise(observed.Y, rank) if noise is None and not blocks else None
             noise = noise if shot is None else shot.rows.ravel() * np.sqrt(np.mean(shot.columns**2))
         elif found := spikes_in(observed.Y, rank):  # a prior of the caller's own states the whole cost
             warn(
@@ -69,8 +69,8 @@ def prepare(
                 "fits them as data. Use the default, or loss=Huber(), or mark them as missing"
             )
 
-    def model_of(observed: Observations) -> Model:
-        return Model(blind_target(observed, rank, noise, _weighs_by_noise(observed, prior)), rank, rng)
+    def model_of(taken: np.ndarray | None) -> Model:
+        return Model(blind_target(observed, rank, noise, _weighs_by_noise(observed, prior), taken), rank, rng)
 
     model = _warm_up(model_of, observed, blocks)
     directions, evened = len(model.subspace.strengths), None
@@ -110,20 +110,18 @@ def _evened(Y: np.ndarray, rank: int, variances: np.ndarray, scales: np.ndarray)
     return Evened(subspace, noise)
 
 
-def _warm_up(model_of: Callable[[Observations], Model], observed: Observations, blocks: Sequence[Block]) -> Model:
+def _warm_up(model_of: Callable[[np.ndarray | None], Model], observed: Observations, blocks: Sequence[Block]) -> Model:
     """Return the model once the blocks have taken their parts of Y, in rounds: see :meth:`Block.warm_up`."""
-    model = model_of(observed)
+    model = model_of(None)
     for step in range(_MOST_ROUNDS if blocks else 0):
         before, rough = model.target.offset, model.copy()
         rough.values.update(A=model.subspace.basis[:, : model.rank].T, S=model.subspace.coordinates[: model.rank])
         rough.iteration = step
         blocks = [block for block in blocks if block.warm_up(rough)]
         if (taken := rough.target.offset) is not before:
-            if (rest := observed.Y - taken).any():
-                model = model_of(replace(observed, data=ArrayData(rest)))
+            if (observed.Y - taken).any():
+                model = model_of(taken)
                 model.observed = ArrayData(model.Y + taken)
-                if (entries := model.target.entries) is not None:
-                    model.target = replace(model.target, entries=replace(entries, Y=observed.Y))
             for name, part in rough.extras.items():
                 model.set_extra(name, part, name in rough.modelled)
         model.reports = rough.reports

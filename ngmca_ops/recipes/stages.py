@@ -50,7 +50,7 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
         return Separation(fit_of_nothing(observed, rank))
 
     given, asked = asked.blocks, replace(asked, blocks=[copy.copy(block) for block in asked.blocks])
-    looks_for_faults = not (asked.names_loss or asked.blocks)
+    looks_for_faults = not asked.names_loss and all(block.wants_spikes_removed for block in asked.blocks)
     model, evened, spikes = prepare(observed, rank, rng, prior, asked.noise, asked.blocks, looks_for_faults)
     if isinstance(count, RankEstimate):
         model.choices["rank"] = count.reason
