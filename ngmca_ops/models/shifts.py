@@ -51,7 +51,7 @@ class Shifts(Block):
         if not (_is_number(stretch) and 0 <= stretch < 0.5):
             raise ValueError(f"stretch is the largest stretch as a fraction, such as 0.01 for 1%, not {stretch!r}")
         if not (shift or stretch):
-            raise ValueError("Shifts needs to know how far a source may move: Shifts(5), or Shifts(stretch=0.01)")
+            raise TypeError("Shifts needs to know how far a source may move: Shifts(5), or Shifts(stretch=0.01)")
         if not (_is_number(knots) and isinstance(knots, Integral) and knots >= 1):
             raise ValueError(f"knots must be a whole number of at least 1, not {knots!r}")
         if knots > 1 and not shift:
