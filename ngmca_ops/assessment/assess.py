@@ -4,28 +4,61 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..operators import Operator
 from ..results.assessment import TOLERANCE_DEGREES, Assessment
 from ..results.constraints import Constraints
 from ..results.fit import Fit
+from ..starts.frames import Frame
 from . import quality
-from .advice import advice_for, notes_on
+from .advice import advice_for, advice_on_failure, advice_on_rank
 from .alternatives import alternatives_to
 from .bands import band, scaled_like_the_fit, with_reorderings
-from .doubt import doubt_about
+from .doubt import Doubt, doubt_about
 from .entries import telling_entries
 from .evidence import evidence_in
-from .factors import FreeFactor, free_factors
+from .factors import FreeFactor, free_factors, rank_above_noise
+from .notes import failure_of, is_of_other_data, meaning_of_zeros, notes_on
 from .observed import Assessed
 from .residual import residual_of
+from .structure import departures_from_outer_products, mixers_by_law
+from .symptoms import symptoms_of
 from .walk import ROUNDS, explore
 from .zeros import zeros_to_keep
 
 #: For the progress bar, a stage that passes over the data counts as this many rounds of the walk.
 _STAGE = 16
 STEPS = ROUNDS + 4 * _STAGE
+
+#: Stacks of the matrices that mix the rows of S, and of those that mix the rows of ``A.T`` to match.
+Mixers = tuple[np.ndarray, np.ndarray]
+
+
+class _Ambiguity(NamedTuple):
+    """How far the components can be mixed.
+
+    Attributes
+    ----------
+    allowed
+        These reach the corners of all that the constraints allow.
+    typical
+        These are spread evenly over it. If the verdict trusts zeros, they keep them.
+    doubts
+        Those about S and about A.
+    on_zeros
+        Which components are determined only if those zeros are real.
+    notes
+        What the zeros mean.
+    """
+
+    allowed: Mixers
+    typical: Mixers
+    doubts: tuple[Doubt, Doubt]
+    on_zeros: np.ndarray
+    notes: tuple[str, ...] = ()
 
 
 def assessment_of(fit: Fit, observed: Assessed, rng: np.random.Generator, tick: Callable[[int], object]) -> Assessment:
@@ -39,23 +72,29 @@ def assessment_of(fit: Fit, observed: Assessed, rng: np.random.Generator, tick: 
     residual = residual_of(data, A, S)
     energies = residual.energy_by_measurement, residual.energy_by_sample
     poor = quality.poorly_fitted(data, A, S, residual, seen)
+    symptoms = symptoms_of(residual, A, S, poor, is_table=fit.S.ndim == 2)
+    failure = failure_of(fit, observed, symptoms)
     tick(_STAGE)
     sources, mixing = free_factors(data, A, S, residual, fit.noise, seen)
     factors = _constrained(sources, fit, "S", live), _constrained(mixing, fit, "A", live)
     tick(_STAGE)
 
-    allowed, plausible, trusted = _rotations(
-        factors, fit.assumption if fit.assumption_given else None, rng, lambda: tick(1)
-    )
-    of_S, of_A = map(doubt_about, factors, plausible)
-    doubts = np.full((2, fit.rank), 90.0)
-    doubts[:, live] = of_S.total(of_A), of_A.total(of_S)
-    determined = np.hypot(*doubts) <= TOLERANCE_DEGREES
+    found = _ambiguity(fit, live, factors, rng, lambda: tick(1))
+    doubts, on_zeros = np.full((2, fit.rank), 90.0), np.zeros(fit.rank, bool)
+    doubts[:, live], on_zeros[live] = _totals(found.doubts), found.on_zeros
+    determined = _is_small(doubts) & (failure is None)
 
-    S_band, A_band = _bands(whole, live, factors, allowed)
-    inner_bands = _bands(whole, live, factors, plausible) if np.any(trusted) else None
+    S_band, A_band = _bands(whole, live, factors, found.allowed)
+    inner_bands = _bands(whole, live, factors, found.typical) if on_zeros.any() else None
     tick(_STAGE)
-    alternatives = [] if determined.all() else alternatives_to(fit, live, factors, plausible, data, left)
+    is_open = failure is None and not determined.all() and not is_of_other_data(fit, observed)
+    alternatives = alternatives_to(fit, live, factors, found.typical, data, left) if is_open else []
+    if not is_open:
+        advice = [] if failure is None else advice_on_failure(fit, symptoms)
+    elif (rank := rank_above_noise(sources, len(A))) < fit.rank and not factors[1].constraints.parametric:
+        advice = advice_on_rank(rank)
+    else:
+        advice = advice_for(fit, live, ~determined[live], found.doubts, symptoms, poor[0])
     tick(_STAGE)
 
     overlaps = (whole[0] @ whole[0].T) * (whole[1] @ whole[1].T)
@@ -76,28 +115,65 @@ def assessment_of(fit: Fit, observed: Assessed, rng: np.random.Generator, tick: 
         poor_samples=poor[1],
         empty_measurements=np.flatnonzero(energies[0] == 0),
         empty_samples=np.flatnonzero(energies[1] == 0),
-        notes=tuple(notes_on(fit, [live[rows] for rows in trusted], left, least)),
-        advice=tuple(advice_for(fit, live, ~determined[live], of_S, of_A)),
+        notes=(*(() if failure else found.notes), *notes_on(fit, observed, failure is not None)),
+        advice=tuple(advice),
         inner_bands=inner_bands,
+        rests_on_zeros=on_zeros & determined,
+        failure=failure,
     )
 
 
-def _rotations(
-    factors: tuple[FreeFactor, FreeFactor], assumption: str | None, rng: np.random.Generator, tick: Callable[[], object]
-) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray], list[np.ndarray]]:
-    """Return two stacks of the matrices that mix each factor's rows, and the rows whose zeros the second one keeps.
+def _ambiguity(
+    fit: Fit,
+    live: np.ndarray,
+    factors: tuple[FreeFactor, FreeFactor],
+    rng: np.random.Generator,
+    tick: Callable[[], object],
+) -> _Ambiguity:
+    """Explore what the constraints allow, and then whether the fit's own zeros would settle any more."""
+    none = np.zeros(len(live), bool)
+    if (by_law := mixers_by_law(fit, live, factors)) is not None:
+        return _Ambiguity(by_law, by_law, _doubts(factors, by_law, quantile=1.0), none)
 
-    The first reaches the corners of all that the constraints allow. The second is spread over what is also plausible.
-    """
     entries = [telling_entries(factor) for factor in factors]
-    assumed, evident = zip(*map(zeros_to_keep, factors, factors[::-1], entries, "SA", [assumption] * 2), strict=True)
-    plausible, extreme = explore(*evidence_in(factors, entries, assumed), rng, tick)
-    allowed = with_reorderings(np.concatenate([plausible, extreme]), *factors)
-    trusted = [zeros.mask.any(axis=1) for zeros in evident]
-    if np.any(trusted):
-        kept = [zeros.joined(more) for zeros, more in zip(assumed, evident, strict=True)]
-        plausible = explore(*evidence_in(factors, entries, kept), rng, corners=False).typical
-    return scaled_like_the_fit(allowed, *factors), scaled_like_the_fit(plausible, *factors), trusted
+    assumption, frame = fit.assumption if fit.assumption_given else None, _frame(fit)
+    zeros = list(map(zeros_to_keep, factors, factors[::-1], entries, "SA", [assumption] * 2, [frame, None]))
+    stated = [kept.assumed.joined(departures_from_outer_products(x)) for kept, x in zip(zeros, factors, strict=True)]
+    spread, extreme = explore(*evidence_in(factors, entries, stated), rng, tick)
+    allowed = scaled_like_the_fit(with_reorderings(np.concatenate([spread, extreme]), *factors), *factors)
+    typical = scaled_like_the_fit(spread, *factors)
+    strict = _Ambiguity(allowed, typical, _doubts(factors, typical), none)
+    is_open = ~_is_small(_totals(strict.doubts))
+    if not is_open.any() or not any(kept.rows.any() for kept in zeros):
+        return strict
+
+    evident = [each.joined(kept.values, kept.details) for each, kept in zip(stated, zeros, strict=True)]
+    spread = explore(*evidence_in(factors, entries, evident), rng, corners=False).typical
+    of_S, of_A = _doubts(factors, typical := scaled_like_the_fit(spread, *factors))
+    if not (on_zeros := is_open & _is_small(_totals((of_S, of_A)))).any():
+        return strict
+    # Zeros that leave a component open even so are too weak to narrow its doubt.
+    doubts = of_S.where(on_zeros, strict.doubts[0]), of_A.where(on_zeros, strict.doubts[1])
+    meaning = meaning_of_zeros(fit, live, factors, zeros, frame is not None)
+    return _Ambiguity(allowed, typical, doubts, on_zeros, (meaning,))
+
+
+def _doubts(factors: tuple[FreeFactor, FreeFactor], mixers: Mixers, quantile: float = 0.9) -> tuple[Doubt, Doubt]:
+    return doubt_about(factors[0], mixers[0], quantile), doubt_about(factors[1], mixers[1], quantile)
+
+
+def _totals(doubts: tuple[Doubt, Doubt]) -> np.ndarray:
+    return np.array([doubts[0].total(doubts[1]), doubts[1].total(doubts[0])])
+
+
+def _is_small(totals: np.ndarray) -> np.ndarray:
+    return np.hypot(*totals) <= TOLERANCE_DEGREES
+
+
+def _frame(fit: Fit) -> Frame | None:
+    """That of a fit in tiles has the shape of a tile, and cannot be used."""
+    is_usable = isinstance(fit.frame, Operator) and tuple(fit.frame.dims) == fit.S.shape[1:]
+    return Frame(fit.frame, fit.coefficients is not None) if is_usable else None  # type: ignore[arg-type]
 
 
 def _constrained(factor: FreeFactor, fit: Fit, name: str, live: np.ndarray) -> FreeFactor:
@@ -111,7 +187,7 @@ def _bands(
     whole: tuple[np.ndarray, np.ndarray],
     live: np.ndarray,
     factors: tuple[FreeFactor, FreeFactor],
-    mixers: tuple[np.ndarray, np.ndarray],
+    mixers: Mixers,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the bounds of all components. The data say nothing of those that are not ``live``."""
     S_band, A_band = (

@@ -9,8 +9,6 @@ import numpy as np
 from .factors import FreeFactor
 from .shapes import angles, root_of_gram
 
-#: A doubt is not exceeded by this share of the factorisations that fit as well.
-_QUANTILE = 0.9
 #: Errors of the model are smooth, like the factors, so more of them hides in the factors than shows in the residual.
 _HIDDEN = 2.0
 
@@ -35,16 +33,19 @@ class Doubt(NamedTuple):
     misfit: np.ndarray
     partners: np.ndarray
 
-    def total(self, other: Doubt, ambiguity: bool = True) -> np.ndarray:
+    def total(self, other: Doubt) -> np.ndarray:
         """Add the causes up. Noise counts as far as it spoils both factors: a grainy map is not a wrong one."""
         noise = np.minimum(self.noise, other.noise)
-        return np.minimum(np.sqrt(ambiguity * self.ambiguity**2 + noise**2 + self.misfit**2), 90)
+        return np.minimum(np.sqrt(self.ambiguity**2 + noise**2 + self.misfit**2), 90)
+
+    def where(self, rows: np.ndarray, otherwise: Doubt) -> Doubt:
+        return Doubt(*(np.where(rows, own, other) for own, other in zip(self, otherwise, strict=True)))
 
 
-def doubt_about(factor: FreeFactor, mixers: np.ndarray) -> Doubt:
-    """``mixers`` are the typical matrices that mix the rows of this factor."""
+def doubt_about(factor: FreeFactor, mixers: np.ndarray, quantile: float) -> Doubt:
+    """``mixers`` mix the rows of this factor, and the share ``quantile`` of them stay within the doubt."""
     shapes = root_of_gram(factor.fitted)
-    ambiguity = np.quantile(angles(mixers @ shapes, shapes), _QUANTILE, axis=0)
+    ambiguity = np.quantile(angles(mixers @ shapes, shapes), quantile, axis=0)
     traded = np.mean(np.abs(mixers) / np.abs(mixers.diagonal(axis1=1, axis2=2))[:, :, None].clip(1e-100), axis=0)
     partners = np.argmax(traded * np.linalg.norm(shapes, axis=1) * (1 - np.eye(len(shapes))), axis=1)
 

@@ -16,6 +16,8 @@ _BRIGHTNESS_CLASSES = 8
 _POWER_STEPS = 12
 #: Missing entries that raise a variance by this factor leave nothing known.
 _UNSEEN = 1e6
+#: A fitted direction of pure noise may be this many times as strong as the theory says.
+_STANDS_OUT = 1.1
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,13 @@ def free_factors(
             free_A.T, _noise(free_S.T, columns), rows * by_measurement, 1 + hidden / m, (len(A),), A.T, unseen[1]
         ),
     )
+
+
+def rank_above_noise(sources: FreeFactor, measurements: int) -> int:
+    """Return how many independent mixtures of the sources are clearly stronger than the strongest in pure noise."""
+    white = np.linalg.solve(sources.noise, sources.values) / np.sqrt(sources.variances)
+    edge = np.sqrt(measurements) + np.sqrt(white.shape[1])
+    return max(int(np.sum(np.linalg.eigvalsh(white @ white.T) > (_STANDS_OUT * edge) ** 2)), 1)
 
 
 def _leverages(design: np.ndarray) -> np.ndarray:

@@ -9,13 +9,12 @@ FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
 # The library's messages speak of Python arguments.
 _AS_FLAGS = {
+    r" \(in Python, .*\)(?=\.$)": lambda found: "",
     r"\b(\w+)=('[^()]*') \(--\1\)": lambda found: f"--{found[1]} " + re.sub(r"'([\w-]+)'", r"\1", found[2]),
     r"loss=(?:ng\.)?(Poisson|Huber)\(\)": lambda found: f"--loss {found[1].lower()}",
     r"\bassume=(?:'([\w-]+)')?": lambda found: f"--assume {found[1] or ''}".rstrip(),
     r"keep='S'": lambda found: "--keep S",
     r"transpose the data$": lambda found: "pass --orientation",
-    r"with ng\.Known and ng\.KnownZeros": lambda found: "with --known, or in Python with ng.KnownZeros",
-    r"\(ng\.Unimodal\)": lambda found: "(--unimodal)",
     r"\bstore=": lambda found: "--store",
     r"missing=True": lambda found: "--missing",
     r'set NGMCA_MEMORY_LIMIT=(\w+) or call limit_memory\("\w+"\)': lambda found: f"pass --memory-limit {found[1]}",

@@ -5,6 +5,7 @@ from argparse import Namespace
 from ..api.separation import separate
 from ..datasets import image_mixture, nmr_mixture
 from ..metrics import evaluate
+from ..results.summary import summary
 from ._console import say
 
 
@@ -15,7 +16,7 @@ def run(options: Namespace) -> int:
     fit = separate(mixture.Y, len(mixture.S))
     if fit.interrupted:
         raise KeyboardInterrupt
-    say(str(fit))
+    say("\n".join(summary(fit)))
     sdr = evaluate(fit.S, mixture.S).sdr
     say(f"SDR: {sdr.mean():.1f} dB on average, from {sdr.min():.1f} to {sdr.max():.1f} (20 dB is an error of 10%)")
     return 0

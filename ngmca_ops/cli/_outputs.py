@@ -1,5 +1,7 @@
 """The files to write: checked before the fit, and written so that no failure loses it."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import signal
@@ -11,6 +13,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +21,12 @@ from ..io import Measurements, write_csv
 from ..noise.rank import RankEstimate
 from ..results.assessment import Assessment
 from ..results.fit import Fit
+from ..results.places import sample_noun
 from ..support.atomic import atomic_write, check_writable
 from ._console import complain, describe, say, with_flags
+
+if TYPE_CHECKING:
+    from ..assessment.answers import Answer
 
 _PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
@@ -34,6 +41,9 @@ class Results:
     estimate: RankEstimate | None = None
     command: str = ""
     warnings: list[str] = field(default_factory=list)
+    verbose: bool = False
+    remarks: list[str] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
 
 
 def requested(options: Namespace) -> dict[str, str]:
@@ -72,7 +82,6 @@ def write(results: Results, outputs: dict[str, str], before_pictures: Callable[[
             complain(f"error: {flag} {outputs[flag]} was not written: {describe(error)}")
         else:
             written.add(flag)
-            say(f"Wrote {outputs[flag]}")
 
     try:
         for flag in filter(outputs.__contains__, _FILES):
@@ -83,6 +92,8 @@ def write(results: Results, outputs: dict[str, str], before_pictures: Callable[[
     finally:  # after Ctrl-C too
         if len(written) < len(outputs) and "--out" not in written:
             say(f"Saved the fit to {rescue(results.fit)}")
+        for flag in filter(written.__contains__, outputs):  # only now, so that the verdict comes first
+            say(f"Wrote {outputs[flag]}")
     return len(written) == len(outputs)
 
 
@@ -134,9 +145,10 @@ def _save(fit: Fit, path: str) -> None:
 
 def _write_sources(fit: Fit, path: str) -> None:
     fit, names = fit._loaded("a table of the sources"), _numbered("source", fit.rank)
-    if fit.S.ndim == 3:  # a line for each pixel, since a spreadsheet has far more rows than columns
-        table = np.vstack([np.indices(fit.S.shape[1:]).reshape(2, -1), fit.S.reshape(fit.rank, -1)]).T
-        write_csv(path, table, _numbered("pixel", len(table)), ["row", "column", *names])
+    if (axes := fit.S.ndim - 1) > 1:  # a line for each pixel, since a spreadsheet has far more rows than columns
+        table = np.vstack([np.indices(fit.S.shape[1:]).reshape(axes, -1), fit.S.reshape(fit.rank, -1)]).T
+        places = [*(["plane"] if axes == 3 else _numbered("index", axes - 2)), "row", "column"]
+        write_csv(path, table, _numbered(sample_noun(fit), len(table)), [*places, *names])
     elif fit.axis is None:
         write_csv(path, fit.S, names, _numbered("sample", fit.S.shape[1]))
     else:
@@ -148,13 +160,15 @@ def _write_mixing(fit: Fit, path: str) -> None:
 
 
 def _write_report(results: Results, path: str) -> None:
-    from ..report import Run, page
+    from ..report import Context, page
 
     assert results.data is not None
     data = replace(results.data, notes=tuple(map(with_flags, results.data.notes)))
-    run = Run(data, results.estimate, results.command, tuple(results.warnings))
+    context = Context(
+        data, results.estimate, results.command, results.warnings, results.remarks, results.answers, results.verbose
+    )
     with atomic_write(path) as file:
-        file.write(page(results.assessment or results.fit, run).encode("utf-8", "replace"))
+        file.write(page(results.assessment or results.fit, context).encode("utf-8", "replace"))
 
 
 def _write_picture(results: Results, path: str) -> None:

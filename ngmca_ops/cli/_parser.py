@@ -1,5 +1,6 @@
 """The arguments. Nothing here may import a numerical library, or ``--help`` would take seconds."""
 
+import re
 import shlex
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -71,8 +72,11 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
     demo.add_argument("--images", action="store_true", help="separate mixed photographs instead")
 
     options = parser.parse_args(arguments)
-    if options.command == "separate" and options.rank is None and options.resume is None:
-        separate.error("say how many sources to look for, with --rank N or --rank auto")
+    if options.command == "separate":
+        if options.rank is None and options.resume is None and options.kinetics is None:
+            separate.error("say how many sources to look for, with --rank N or --rank auto")
+        if options.kinetics is None and (options.rates or options.initial or options.silent):
+            separate.error("--rates, --initial and --silent describe a reaction, so they need --kinetics")
     options.line = shlex.join(["ngmca", *(sys.argv[1:] if arguments is None else arguments)])
     return options
 
@@ -95,10 +99,25 @@ def _add_separate_arguments(parser: ArgumentParser) -> None:
     assumptions = f"what sets the sources apart: {', '.join(ASSUMPTIONS)} (default: what the data bear out best)"
     add("--assume", choices=ASSUMPTIONS, metavar="NAME", help=assumptions)
     add("--known", metavar="FILE", help="spectra that are in the data; they become the first sources")
+    add("--amounts", metavar="FILE", help="known amounts: a line for each such measurement, a column for each source")
+    absent = "that source is absent from those measurements, such as 2:1,5-8 or 2:blank; may be repeated"
+    add("--absent", type=_absence, action="append", metavar="SOURCE:MEASUREMENTS", help=absent)
     add("--closure", action="store_true", help="the amounts in each measurement, or in each pixel, add up to one")
     add("--unimodal", action="store_true", help="each column of A, such as an elution profile, has a single peak")
 
+    add = parser.add_argument_group("models").add_argument
+    add("--shifts", type=float, metavar="N", help="each source may shift by up to N points in each measurement")
+    add("--stretch", type=float, metavar="F", help="or stretch about the first point by this fraction, such as 0.01")
+    add("--background", action="store_true", help="each measurement lies on a smooth baseline of its own")
+    outer = "each map is a product of two profiles; for a table of stacked runs, give their shape"
+    add("--trilinear", nargs="?", const=(), type=_sides, metavar="RUNSxTIMES", help=outer)
+    add("--kinetics", metavar="SCHEME", help="the amounts follow a reaction such as 'A -> B -> C'; labels are times")
+    add("--rates", nargs="+", type=float, metavar="K", help="a guess of the rate of each reaction")
+    add("--initial", nargs="+", type=_amount, metavar="NAME=AMOUNT", help="the amounts at the start of the reaction")
+    add("--silent", nargs="+", metavar="NAME", help="the species of the reaction that give no signal")
+
     add = parser.add_argument_group("what to write").add_argument
+    add("--verbose", action="store_true", help="also give the solver's settings and the evidence for its choices")
     add("--no-assess", dest="assess", action="store_false", help="skip the verdict on how far to trust each source")
     add("--out", metavar="FIT.npz", help="the whole fit, for ngmca_ops.load or numpy.load")
     add(
@@ -144,6 +163,27 @@ def _whole_number(least: int, alternative: str = "") -> Callable[[str], int]:
 
 def _rank(text: str) -> int | str:
     return text if text == "auto" else _whole_number(1, ", or auto")(text)
+
+
+def _absence(text: str) -> tuple[int, str]:
+    source, _, measurements = text.partition(":")
+    if not (source.isdecimal() and int(source) and measurements):
+        raise ArgumentTypeError(f"must be the number of a source and its measurements, such as 2:1,5-8, not {text!r}")
+    return int(source), measurements
+
+
+def _sides(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*)+", text):
+        raise ArgumentTypeError(f"must be the numbers of runs and of times, such as 4x50, not {text!r}")
+    return tuple(map(int, text.split("x")))
+
+
+def _amount(text: str) -> tuple[str, float]:
+    name, _, amount = text.partition("=")
+    try:
+        return name, float(amount)
+    except ValueError:
+        raise ArgumentTypeError(f"must be a species and its amount, such as A=1.5, not {text!r}") from None
 
 
 def _size(text: str) -> str:

@@ -32,6 +32,7 @@ READER_OPTIONS: dict[str, dict[str, Any]] = {
     "maps": {"choices": ("images", "spectra"), "help": "what spectra on a grid of positions become"},
     "drop": {"action": "append", "metavar": "NAME|N", "help": "leave out a measurement, or none; may be repeated"},
     "resample": {"action": "store_true", "help": "interpolate spectra whose axes differ"},
+    "range": {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH"), "help": "keep only this part of the axis"},
 }
 
 _LARGE_BYTES = 2**29  # as float64
@@ -73,38 +74,93 @@ def read_data(options: Namespace) -> Measurements:
             "in which the sources are mixed in different proportions. Name all their files, or one that holds them all"
         )
     if data.Y[0].size == 1:
-        raise ValueError("each measurement has only one sample; check --orientation and --delimiter")
+        raise ValueError("each measurement has only one point; check --orientation and --delimiter")
     return data
 
 
+def text_options(options: Namespace) -> dict[str, Any]:
+    """The reader's options that hold for every file of a run."""
+    return {name: getattr(options, name) for name in ("delimiter", "decimal", "encoding")}
+
+
+def read_known(options: Namespace, data: Measurements) -> Measurements:
+    """Return the spectra that ``--known`` names, one a row, checked against the axis of the data."""
+    from dataclasses import replace
+
+    from ..data.coordinates import check_positions
+    from ..io import read
+
+    whole, kept = _before_cropping(options, data)
+    frames = {each.Y.shape[each.Y.ndim == 2]: each for each in (whole, data)}
+    known = read(options.known, **text_options(options))
+    if known.Y.ndim == 2 and known.Y.shape[1] not in frames and len(known.Y) in frames:
+        orientation: Any = "columns" if known.orientation == "rows" else "rows"
+        known = read(options.known, orientation=orientation, **text_options(options))
+    if known.Y.ndim != 2 or (like := frames.get(known.Y.shape[1])) is None:
+        raise ValueError(
+            f"--known must hold spectra of {max(frames)} points, as the data do, but it holds {known.describe()}"
+        )
+    check_positions(known.axis, _positions(like), "--known", "the data")
+    return known if like is data else replace(known, Y=known.Y[:, kept], axis=None)
+
+
 def read_weights(options: Namespace, data: Measurements) -> Measurements:
-    """Return weights whose ``Y`` broadcasts to the data: one for each entry, each measurement or each sample."""
+    """Return weights whose ``Y`` broadcasts to the data: one for each entry, each measurement or each sample.
+
+    They may be for the data before ``--range`` cropped them, and are then cropped alike.
+    """
     from dataclasses import replace
 
     from ..io import read
 
-    shape = data.Y.shape
-    settings = {name: getattr(options, name) for name in READER_OPTIONS if name != "variable"}
-    settings |= {"orientation": data.orientation, "maps": None if data.Y.ndim == 3 else "spectra"}
+    is_table = data.Y.ndim == 2
+    settings = {name: getattr(options, name) for name in READER_OPTIONS if name not in ("variable", "range")}
+    settings |= {"orientation": data.orientation, "maps": "spectra" if is_table else None}
     settings["drop"] = "none"  # weights may well be ramps or steps
     found = read(options.weights, **settings)
     values = found.Y
-    if len(shape) == 3 and values.ndim == 2 and found.orientation == "columns":
+    if not is_table and values.ndim == 2 and found.orientation == "columns":
         values = values.T  # one image, which has no orientation
 
-    each_measurement, each_sample = (shape[0], *(1,) * len(shape[1:])), (1, *shape[1:])
-    layouts = {each for each in (shape, each_measurement, each_sample) if _sides(each) == _sides(values.shape)}
+    whole, kept = _before_cropping(options, data)
+    layouts = {
+        layout: like
+        for like, (count, *sides) in ((whole, whole.Y.shape), (data, data.Y.shape))
+        for layout in ((count, *sides), (count, *(1,) * len(sides)), (1, *sides))
+        if _sides(layout) == _sides(values.shape)
+    }
     if not layouts:
         raise ValueError(
-            f"--weights {options.weights} has shape {values.shape}, where the data's {shape} is needed, "
-            "or one weight for each measurement, or one for each sample"
+            f"--weights {options.weights} has shape {values.shape}, where the data's {whole.Y.shape} is needed, "
+            f"or one weight for each measurement, or one for each {'point' if is_table else 'pixel'}"
         )
     if len(layouts) > 1:
-        raise ValueError(f"--weights {options.weights} may be by measurement or by sample; give one for each entry")
-    layout = layouts.pop()
-    if layout != each_measurement and not _axes_agree(found.axis, data.axis):
+        raise ValueError(f"--weights {options.weights} may be by measurement or by point; give one for each entry")
+    [(layout, like)] = layouts.items()
+    if _sides(layout[1:]) and not _axes_agree(found.axis, like.axis):
         raise ValueError(f"the axis of --weights {options.weights} differs from that of the data")
-    return replace(found, Y=values.reshape(layout))
+    values = values.reshape(layout)
+    return replace(found, Y=values if like is data else values.compress(kept, axis=int(is_table)))
+
+
+def _before_cropping(options: Namespace, data: Measurements) -> tuple[Measurements, NDArray]:
+    """Return the data as they are without ``--range``, and which points of their spectra it keeps."""
+    import numpy as np
+
+    from ..io import read
+
+    if options.range is not None:
+        settings = {name: getattr(options, name) for name in READER_OPTIONS if name != "range"}
+        whole = read(options.files, lazy=True, **settings)
+        if (before := _positions(whole)) is not None and (after := _positions(data)) is not None:
+            return whole, np.isin(before, after)
+    return data, np.ones(data.Y.shape[data.Y.ndim == 2], bool)
+
+
+def _positions(data: Measurements) -> NDArray | None:
+    from ..data.coordinates import as_positions
+
+    return data.axis if data.Y.ndim == 2 else as_positions(data.labels)
 
 
 def _sides(shape: tuple[int, ...]) -> list[int]:

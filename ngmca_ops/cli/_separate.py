@@ -3,25 +3,34 @@
 import shlex
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..api.assessment import assess
 from ..api.separation import estimate_rank, separate
 from ..io import Measurements
 from ..io.saved_fit import load
 from ..priors import Prior
+from ..recipes.assumptions import TABLE
 from ..recipes.variants import VARIANTS
+from ..results.assessment import Assessment
 from ..results.fit import Fit
-from ..results.wording import counted
+from ..results.summary import summary
+from ..results.wording import counted, listed, wrapped
 from ..support.atomic import check_writable
 from ..support.warnings import warn
 from . import _outputs
 from ._console import FAILED, INTERRUPTED, describe, say, with_flags
-from ._knowledge import loss_for, priors_for, read_known
+from ._knowledge import Knowledge, loss_for, priors_for
 from ._limits import limited
 from ._reading import read_data, read_weights
+
+#: For a report, data of up to this many entries are fitted again under each other assumption.
+_MOST_TO_REFIT = 2**23
 
 
 def run(options: Namespace) -> int:
@@ -29,23 +38,24 @@ def run(options: Namespace) -> int:
     with limited(options):
         data = read_data(options)
         weights = None if options.weights is None else read_weights(options, data)
-        known = None if options.known is None else read_known(options, data)
+        knowledge = Knowledge.of(options, data)
         named = outputs if options.store is None else outputs | {"--store": options.store}
-        _outputs.check(named, [path for read in (data, weights, known) if read for path in read.sources])
+        inputs = data, weights, knowledge.spectra, knowledge.amounts
+        _outputs.check(named, [path for read in inputs if read for path in read.sources])
         handling: dict[str, Any] = {"weights": weights.Y if weights else None, "missing": options.missing}
-        results = _fit(options, outputs, data, known, handling)
+        results, refit = _fit(options, outputs, data, knowledge, handling)
 
         if results.fit.interrupted:
             path = _outputs.rescue(results.fit, options.out)
             say(f"Saved the latest iterate to {path}")
             say(f"To continue, run the same command with --resume {shlex.quote(path)}")
             return INTERRUPTED
-        try:
-            say(with_flags(str(results.fit)))
-        finally:  # a log on a full disk must not cost the fit
-            complete = _outputs.write(
-                results, outputs, before_pictures=partial(_examine, results, options, data, handling)
-            )
+
+        def examine() -> None:
+            _examine(results, options, data, handling, refit)
+            _tell(results, knowledge)
+
+        complete = _outputs.write(results, outputs, before_pictures=examine)
     if options.store is not None:
         say(f"Wrote the sources to {options.store}")
     elif not outputs:
@@ -54,57 +64,89 @@ def run(options: Namespace) -> int:
 
 
 def _fit(
-    options: Namespace,
-    outputs: dict[str, str],
-    data: Measurements,
-    known: Measurements | None,
-    handling: dict[str, Any],
-) -> _outputs.Results:
-    """Check all that can be checked, then separate."""
+    options: Namespace, outputs: dict[str, str], data: Measurements, knowledge: Knowledge, handling: dict[str, Any]
+) -> tuple[_outputs.Results, Callable[..., Fit]]:
+    """Check all that can be checked, then separate. Return also the call that does so, given ``assume``."""
     rank, name, start, estimate = options.rank, options.prior, None, None
     if options.resume is not None:
         start = _fit_to_resume(options, data, outputs)
         rank, name = start.rank, name or (start.method if start.method in VARIANTS else None)
+    elif knowledge.kinetics is not None and rank in (None, "auto"):
+        rank = len(knowledge.kinetics.visible)
     elif rank == "auto":
         estimate = estimate_rank(data, **handling)
-        say(f"Estimated {estimate}")
         rank = estimate.rank
-    prior, mixing_prior = priors_for(options, name, data, known, rank)
-    loss, assume = loss_for(options, start), options.assume
+        say(f"Estimated {estimate}" if options.verbose else wrapped(f"Estimated rank {rank}: {estimate.reason}"))
+    prior, mixing_prior = priors_for(options, name, data, knowledge, rank)
     if start is not None:
-        assume = None
-        _warn_of_what_is_not_kept(start, prior, mixing_prior)
+        _warn_of_what_is_not_kept(start, prior, mixing_prior, knowledge)
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
-    how = f"the {name or 'default'} prior" if prior is name else "the constraints given"
-    say(f"{action} {counted(rank, 'source')} with {how}")
-    fit = separate(
-        data,
-        rank,
-        prior,
-        mixing_prior=mixing_prior,
-        assume=assume,
-        loss=loss,
-        seed=options.seed,
-        start=start,
-        store=options.store,
-        **handling,
-    )
-    return _outputs.Results(fit, data=data, estimate=estimate, command=options.line, warnings=options.warnings)
+    say(f"{action} {counted(rank, 'source')}" + (f" with the {name} prior" if name else ""))
+    settings = {"mixing_prior": mixing_prior, "blocks": knowledge.blocks, "loss": loss_for(options, start)}
+    refit = partial(separate, data, rank, prior, seed=options.seed, start=start, **settings, **handling)
+    fit = refit(assume=options.assume if start is None else None, store=options.store)
+    return _outputs.Results(fit, None, data, estimate, options.line, options.warnings, options.verbose), refit
 
 
-def _examine(results: _outputs.Results, options: Namespace, data: Measurements, handling: dict[str, Any]) -> None:
+def _examine(
+    results: _outputs.Results,
+    options: Namespace,
+    data: Measurements,
+    handling: dict[str, Any],
+    refit: Callable[..., Fit],
+) -> None:
     """Find what the verdict and the report need. The fit stands even if that fails."""
     try:
         if options.assess:
             found = assess(results.fit, data, seed=options.seed, **handling)
             results.assessment = replace(found, advice=tuple(map(with_flags, found.advice)))
-            say(f"\n{results.assessment}\n")
-        if options.report is not None and results.estimate is None:
-            with warnings.catch_warnings(action="ignore"):  # they are about a count that was not used
-                results.estimate = estimate_rank(data, **handling)
+        if options.report is None:
+            return
+        with warnings.catch_warnings(action="ignore"):  # they are about a count and fits that were not used
+            results.estimate = results.estimate or estimate_rank(data, **handling)
+            is_repeatable = options.resume is None and options.store is None and data.Y.size <= _MOST_TO_REFIT
+            if is_repeatable and results.assessment is not None and _may_have_rivals(results.assessment):
+                from ..assessment.answers import distinct_answers
+
+                results.answers = distinct_answers(results.fit, _fits_assuming_otherwise(results.fit, refit))
     except (ValueError, MemoryError, ArithmeticError) as error:
-        warn(f"the fit was not assessed: {describe(error)}")
+        what = "the fit was not assessed" if options.assess and not results.assessment else "the report lacks a part"
+        warn(f"{what}: {describe(error)}")
+
+
+def _may_have_rivals(assessment: Assessment) -> bool:
+    is_settled = np.all(assessment.determined & ~assessment.rests_on_zeros)
+    return not is_settled and assessment.failure is None and assessment.fit.assumption is not None
+
+
+def _fits_assuming_otherwise(fit: Fit, refit: Callable[..., Fit]) -> list[Fit]:
+    others = []
+    for name, assumption in TABLE.items():
+        if name != fit.assumption and (fit.S.ndim > 2 or not assumption.clusters):
+            others.append(refit(assume=name))
+            if others[-1].interrupted:
+                raise KeyboardInterrupt
+    return others
+
+
+def _tell(results: _outputs.Results, knowledge: Knowledge) -> None:
+    """Print the verdict, then what else the fit found, then the advice."""
+    fit, assessment = results.fit, results.assessment
+    reactions = knowledge.kinetics.reactions if knowledge.kinetics else ()
+    if assessment is None or assessment.failure is None:
+        results.remarks = list(summary(fit, reactions, is_assessed=assessment is not None))
+        if fit.assumption in TABLE and not fit.assumption_given:
+            meaning = TABLE[fit.assumption].meaning
+            results.remarks.append(f"Left to choose, the fit assumed that {meaning} (--assume {fit.assumption}).")
+    notes = list(results.remarks)
+    if rivals := [f"--assume {answer.assumptions[0]}" for answer in results.answers[1:]]:
+        notes.append(f"The report shows what else fits: the answer{'s' * (len(rivals) > 1)} of {listed(rivals)}.")
+    say("")
+    say("\n".join(map(wrapped, notes)) if assessment is None else assessment._text(notes))
+    if results.verbose:
+        say(f"\n{with_flags(str(fit))}")
+    say("")
 
 
 def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, str]) -> Fit:
@@ -124,9 +166,13 @@ def _fit_to_resume(options: Namespace, data: Measurements, outputs: dict[str, st
     return fit
 
 
-def _warn_of_what_is_not_kept(start: Fit, prior: Prior | str | None, mixing_prior: Prior | None) -> None:
+def _warn_of_what_is_not_kept(
+    start: Fit, prior: Prior | str | None, mixing_prior: Prior | None, knowledge: Knowledge
+) -> None:
+    if start.blocks and not knowledge.blocks:
+        warn(f"the saved fit had {listed(start.blocks)}, which it keeps only if that is given again")
     is_constrained = {"S": isinstance(prior, Prior), "A": mixing_prior is not None}
     if lost := [name for name in start.constraints if not is_constrained[name]]:
         warn(f"the saved fit had constraints on {' and '.join(lost)}, which hold only if they are given again")
-    elif prior is None and start.method is None and "prior" in start.settings:
-        warn(f"the saved fit had a prior of its own, {start.settings['prior']}, which only Python can pass again")
+    elif prior is None and start.method is None:
+        warn("the saved fit had a prior of its own, which only Python can pass again")

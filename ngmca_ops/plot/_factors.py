@@ -12,7 +12,7 @@ from ..datasets import Mixture
 from ..metrics import evaluate
 from ..results.fit import Fit
 from ._positions import Positions, measurement_positions, sample_positions
-from .figure import caption, curve_panels, image_aspect, image_panels
+from .figure import as_image, caption, curve_panels, image_aspect, image_panels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -36,6 +36,8 @@ def sources(
 ) -> Figure:
     """Draw each source in a panel of its own, as a spectrum or as an image. ``fit.plot()`` calls this.
 
+    A volume is drawn, here and in the other pictures, by its largest value along all axes but the last two.
+
     Parameters
     ----------
     fit
@@ -58,7 +60,7 @@ def sources(
         return _titled(_curves(components, sample_positions(fit, axis)), title)
     if axis is not None:
         raise ValueError("axis is for spectra, and these sources are images")
-    return _titled(_images(components, fit.S.shape[1:]), title)
+    return _titled(_images(components, fit.S.shape[-2:]), title)
 
 
 def mixing(fit: Fit, truth: ArrayLike | Mixture | None = None, *, title: str | None = None) -> Figure:
@@ -124,7 +126,8 @@ def _curves(components: Sequence[_Component], x: Positions) -> Figure:
 def _images(components: Sequence[_Component], shape: tuple[int, ...]) -> Figure:
     has_truth = components[0].truth is not None
     figure, groups = image_panels(len(components), shape, copies=1 + has_truth)
-    for panels, (name, estimate, truth) in zip(groups, components, strict=True):
+    for panels, (name, *signals) in zip(groups, components, strict=True):
+        estimate, truth = (None if signal is None else as_image(np.asarray(signal)) for signal in signals)
         present = [image for image in (estimate, truth) if image is not None]
         low, high = min(0, *(image.min() for image in present)), max(image.max() for image in present)
         for panel, text, image in zip(panels, (name, "truth"), (estimate, truth), strict=False):

@@ -10,7 +10,7 @@ import numpy as np
 from ..results.assessment import Assessment, verdict
 from ..results.fit import Fit
 from ._positions import Positions, measurement_positions, sample_positions
-from .figure import caption, image_aspect, new_figure
+from .figure import as_image, caption, image_aspect, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +57,9 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
         curves = [fit.A[:, index], *(other.A[:, index] for other in others)]
         _curve(right, measurement_positions(fit), curves, A_band, inner[1], colour)
 
-        caption(left[0], f"source {index + 1}: {verdict(assessment, index) if assessment else of_S}")
-        if fit.S.ndim == 3 and len(left) > 1:
+        words = f"source {index + 1}: {verdict(assessment, index) if assessment else of_S}"
+        caption(left[0], words if fit.S.ndim == 2 else words.replace(" if", "\nif"))  # a map is narrow
+        if len(left) > 1:
             caption(left[1], "at least")
             caption(left[2], "at most")
         share = f" ({assessment.share[index]:.0%} of the signal)" if assessment else ""
@@ -73,14 +74,14 @@ def factors(result: Fit | Assessment, *, title: str | None = None) -> Figure:
 def _panels(fit: Fit, maps: int) -> tuple[Figure, list[list[Axes]]]:
     groups = min(math.ceil(fit.rank / _MOST_ROWS), 4)
     count = math.ceil(fit.rank / groups)
-    proportion = min(max(fit.S.shape[1] / fit.S.shape[-1], 0.5), 1.6)
+    proportion = min(max(fit.S.shape[-2] / fit.S.shape[-1], 0.5), 1.6)
     side = 1.75 / max(proportion, 1) * (1 if proportion > 0.75 else 1.25)
     widths = [side] * maps + [4.6] if maps else [6, 4]
     height = side * proportion + 0.35 if maps else 1.5 if count <= 6 else 1.15
     figure = new_figure(groups * (sum(widths) + 0.9 * bool(maps)), count * height + 0.9)
     grid = figure.add_gridspec(count, groups * len(widths), width_ratios=widths * groups)
     names: list[str | None] = [None] * maps if maps else [sample_positions(fit, None).name]
-    names.append("band" if maps else "measurement")
+    names.append(measurement_positions(fit).name)
     rows = []
     for index in range(fit.rank):
         group, row = divmod(index, count)
@@ -130,9 +131,10 @@ def _curve(
 
 
 def _maps(figure: Figure, panels: list[Axes], image: np.ndarray, band: tuple[np.ndarray, np.ndarray] | None) -> None:
+    image, *bounds = map(as_image, [image, *(band or ())])
     low, high = min(float(image.min()), 0), float(image.max())
     high = high if high > low else low + 1
-    for panel, shown in zip(panels, [image, *(band or ())], strict=True):
+    for panel, shown in zip(panels, [image, *bounds], strict=True):
         drawn = panel.imshow(
             np.clip(shown, low, high), "viridis", vmin=low, vmax=high, aspect=image_aspect(image.shape)
         )
@@ -146,7 +148,7 @@ def _add_legend(figure: Figure, assessment: Assessment) -> None:
 
     entries = {"the fit": Line2D([], [], color="0.1", lw=1.5), "the range that the data allow": Patch(color="0.87")}
     if assessment.inner_bands:
-        entries["if the many zeros are real"] = Patch(color="0.66")
+        entries["if the zeros are real"] = Patch(color="0.66")
     if assessment.alternatives:
         entries["other fits that are as good"] = Line2D([], [], color="0.35", lw=0.6)
     figure.legend(

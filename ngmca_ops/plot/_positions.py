@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..results.fit import Fit
+from ..results.places import measurement_noun
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +39,7 @@ class Positions(NamedTuple):
 def sample_positions(fit: Fit, axis: ArrayLike | None) -> Positions:
     samples = fit.S.shape[1]
     if axis is None:
-        return Positions(np.arange(samples), "sample") if fit.axis is None else Positions(fit.axis, fit.axis_name)
+        return Positions(np.arange(samples), "point") if fit.axis is None else Positions(fit.axis, fit.axis_name)
     values = np.asarray(axis, dtype=float)
     if values.shape != (samples,) or not np.isfinite(values).all():
         raise ValueError(f"axis must hold {samples} finite numbers, one for each sample; its shape is {values.shape}")
@@ -46,8 +48,18 @@ def sample_positions(fit: Fit, axis: ArrayLike | None) -> Positions:
 
 def measurement_positions(fit: Fit) -> Positions:
     """Labels that are ordered numbers, such as times or wavelengths, serve as positions."""
+    name, labels = measurement_noun(fit), fit.labels
     with suppress(ValueError):
-        numbers = np.array(fit.labels or (), dtype=float)
+        numbers = np.array(labels or (), dtype=float)
         if len(numbers) > 1 and np.isfinite(numbers).all() and abs(np.sign(np.diff(numbers)).mean()) == 1:
-            return Positions(numbers, "measurement")
-    return Positions(np.arange(1, len(fit.A) + 1), "measurement", fit.labels)
+            return Positions(numbers, name)
+    return Positions(np.arange(1, len(fit.A) + 1), name, labels and tuple(map(_rounded, labels)))
+
+
+def _rounded(label: str) -> str:
+    """Instruments write their numbers with more digits than a tick has room for."""
+    return re.sub(r"(?<![\w.])\d+\.\d{4,}(?![\d.])", lambda found: _significant(float(found[0])), label)
+
+
+def _significant(number: float) -> str:
+    return f"{number:.4g}" if number < 1000 else f"{number:.0f}"

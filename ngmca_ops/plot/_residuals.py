@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ..datasets import Mixture
 from ..io import Measurements
 from ..results.fit import Fit
+from ..results.places import measurement_noun, sample_noun
 from ._positions import Positions, measurement_positions, sample_positions
-from .figure import caption, image_aspect, new_figure
+from .figure import as_image, caption, image_aspect, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,8 +31,8 @@ def residuals(fit: Fit, Y: DataLike, axis: ArrayLike | None = None) -> Figure:
     Parameters
     ----------
     fit
-        What :func:`~ngmca_ops.separate` or :func:`~ngmca_ops.invert` returned. Those of its ``extras`` that have the
-        shape of Y, such as outliers, are subtracted too.
+        What :func:`~ngmca_ops.separate` or :func:`~ngmca_ops.invert` returned. What it removed from Y, such as spikes
+        or a baseline, is subtracted too.
     Y : (m, n) or (m, h, w) array
         The data that were fitted, or what :func:`~ngmca_ops.read` returned. NaN and masked entries are left out.
     axis : (n,) array, optional
@@ -47,27 +48,30 @@ def residuals(fit: Fit, Y: DataLike, axis: ArrayLike | None = None) -> Figure:
     if x is None:
         figure = new_figure(10, 3.8)
         picture, levels = figure.subplots(1, 2)
-        drawn = picture.imshow(by_sample, "magma", vmin=0, aspect=image_aspect(by_sample.shape))
+        drawn = picture.imshow(as_image(by_sample), "magma", vmin=0, aspect=image_aspect(by_sample.shape[-2:]))
         figure.colorbar(drawn, cax=picture.inset_axes((1.03, 0, 0.04, 1)))
         picture.set(xticks=[], yticks=[])
-        caption(picture, "root mean square of Y − A S, by pixel")
+        caption(picture, f"root mean square of Y − A S, by {sample_noun(fit)}")
     else:
         figure = new_figure(8, 7)
         picture, profile, levels = figure.subplots(3, 1, height_ratios=(2, 1, 1))
         profile.sharex(picture)
         _draw_entries(figure, picture, x, np.array(list(_rows(fit, Y))))
-        _draw_levels(profile, x, by_sample, np.full(len(by_sample), np.sqrt(np.mean(fit.noise**2))), "by sample")
-    _draw_levels(levels, measurement_positions(fit), by_measurement, fit.noise, "by measurement")
+        noise = np.full(len(by_sample), np.sqrt(np.mean(fit.noise**2)))
+        _draw_levels(profile, x, by_sample, noise, sample_noun(fit))
+        profile.margins(x=0)
+    _draw_levels(levels, measurement_positions(fit), by_measurement, fit.noise, measurement_noun(fit))
     levels.legend(frameon=False, ncols=2, loc="best", fontsize="small")
     return figure
 
 
 def _rows(fit: Fit, Y: np.ndarray) -> Iterator[np.ndarray]:
     """One measurement at a time, since a cube may not fit in memory twice."""
-    additions = [extra for extra in fit.extras.values() if extra.shape == Y.shape]
     for index, weights in enumerate(fit.A):
-        modelled = np.tensordot(weights, fit.S, axes=1) + sum(extra[index] for extra in additions)
-        yield np.ma.filled(Y[index].astype(float), np.nan) - modelled
+        measured = np.ma.filled(Y[index : index + 1].astype(float), np.nan)
+        if fit.spikes:
+            measured = fit.spikes.in_rows(slice(index, index + 1)).removed_from(measured)
+        yield measured[0] - np.tensordot(weights, fit.S, axes=1) - sum(part[index] for part in fit._removed_parts)
 
 
 def _root_mean_squares(fit: Fit, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,13 +99,13 @@ def _draw_entries(figure: Figure, panel: Axes, x: Positions, residual: np.ndarra
     caption(panel, "Y − A S")
 
 
-def _draw_levels(panel: Axes, x: Positions, levels: np.ndarray, noise: np.ndarray, direction: str) -> None:
+def _draw_levels(panel: Axes, x: Positions, levels: np.ndarray, noise: np.ndarray, noun: str) -> None:
     panel.plot(x.values, levels, color="C0", lw=1, marker="." if len(levels) <= 48 else "", label="residual")
     if noise.any():
         panel.plot(x.values, noise, color="C1", ls="--", label="noise level")
-    panel.margins(x=0.01 if direction == "by measurement" else 0)
+    panel.margins(x=0.01)
     panel.set_ylim(0, 1.25 * np.nanmax([*levels, *noise]) or 1)
     panel.set_xlabel(x.name or "", parse_math=False)
     panel.spines[["top", "right"]].set_visible(False)
-    caption(panel, f"root mean square, {direction}")
+    caption(panel, f"root mean square, by {noun}")
     x.mark(panel)

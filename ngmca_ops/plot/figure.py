@@ -8,6 +8,8 @@ from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..support.extras import missing_extra
 
 if TYPE_CHECKING:
@@ -82,3 +84,8 @@ def image_aspect(shape: tuple[int, ...]) -> float:
     """Square pixels, unless the image would be a sliver."""
     proportion = shape[0] / shape[1]
     return min(max(proportion, 0.125), 8) / proportion
+
+
+def as_image(array: np.ndarray) -> np.ndarray:
+    """A volume is drawn by its largest value along each line of sight, down all axes but the last two."""
+    return np.fmax.reduce(array.reshape(-1, *array.shape[-2:]))

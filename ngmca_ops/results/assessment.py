@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import textwrap
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .fit import Fit
-from .wording import aligned, counted, listed, percent, sources_named
+from .places import measurement_names, measurement_noun, sample_names, sample_noun
+from .wording import aligned, counted, listed, percent, sources_named, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +30,12 @@ class Assessment:
         The fit that was assessed.
     determined
         For each component, whether the data pin it down. Shape ``(r,)``.
+    rests_on_zeros
+        Which components are determined only if the many zeros in the fit are real. The constraints alone settle
+        ``determined & ~rests_on_zeros``. Shape ``(r,)``.
+    failure
+        If the fit misses much that its rank allows, a sentence on how much and where. Nothing is then determined.
+        Otherwise None.
     S_doubt, A_doubt
         For each source and for each column of A, the angle in degrees by which it may be off. Shape ``(r,)``.
     S_lower, S_upper, A_lower, A_upper
@@ -47,7 +54,7 @@ class Assessment:
     empty_measurements, empty_samples
         The indices of those that are zero or missing throughout.
     notes, advice
-        Sentences on what the assessment rests on, and on what knowledge would settle the doubt.
+        Sentences on what the assessment rests on, and on what would settle the doubt, the most useful step first.
     """
 
     fit: Fit
@@ -70,6 +77,13 @@ class Assessment:
     advice: tuple[str, ...]
     # For the picture: the narrower bands of S and of A.T that hold if the zeros which the verdict trusts are real.
     inner_bands: tuple[np.ndarray, np.ndarray] | None = None
+    _: KW_ONLY
+    rests_on_zeros: np.ndarray = None  # type: ignore[assignment]
+    failure: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.rests_on_zeros is None:  # an assessment that was built by hand
+            object.__setattr__(self, "rests_on_zeros", np.zeros_like(self.determined))
 
     @property
     def lack_of_fit(self) -> float:
@@ -93,34 +107,45 @@ class Assessment:
         return fragment(self)
 
     def __repr__(self) -> str:
-        lines = [headline(self), *aligned(table(self)), *map(_wrapped, findings(self))]
+        return self._text()
+
+    def _text(self, remarks: Sequence[str] = ()) -> str:
+        lines = [wrapped(headline(self)), *aligned(table(self)), *map(wrapped, [*findings(self), *remarks])]
         if self.advice:
-            lines += ["What would settle the doubt:", *(_wrapped(step, "  - ") for step in self.advice)]
+            lines += [f"{advice_heading(self)}:", *(wrapped(step, "  - ") for step in self.advice)]
         return "\n".join(lines)
 
 
-def _wrapped(sentence: str, mark: str = "") -> str:
-    return textwrap.fill(sentence, 100, initial_indent=mark, subsequent_indent=" " * len(mark), break_on_hyphens=False)
-
-
 def headline(assessment: Assessment) -> str:
-    rank, settled = assessment.fit.rank, int(assessment.determined.sum())
-    everything = {1: "the source", 2: "both sources"}.get(rank, f"all {rank} sources")
-    if settled == rank:
-        return f"The data determine {everything}."
-    doubtful = sources_named(np.flatnonzero(~assessment.determined)) if settled else everything
-    doubt = f"{doubtful} {'is' if rank - settled == 1 else 'are'} undetermined."
-    if settled:
-        return f"The data determine {settled} of the {rank} sources, but {doubt}"
+    if assessment.failure is not None:
+        return assessment.failure
+    rank, determined, on_zeros = assessment.fit.rank, assessment.determined, assessment.rests_on_zeros
+
+    def named(chosen: np.ndarray) -> str:
+        everything = {1: "the source", 2: "both sources"}.get(rank, f"all {rank} sources")
+        return everything if chosen.all() else sources_named(np.flatnonzero(chosen))
+
+    clauses = [named(determined & ~on_zeros)] if (determined & ~on_zeros).any() else []
+    if on_zeros.any():
+        clauses.append(f"{named(on_zeros)} only if the zeros in the fit are real")
+    if determined.all():
+        return f"The data determine {', and '.join(clauses)}."
+    doubt = f"{named(~determined)} {'is' if np.sum(~determined) == 1 else 'are'} undetermined."
+    if clauses:
+        return f"The data determine {', and '.join(clauses)}. {doubt[0].upper()}{doubt[1:]}"
     return f"The data do not settle this fit: {doubt}"
 
 
 def verdict(assessment: Assessment, index: int) -> str:
+    if assessment.rests_on_zeros[index]:
+        return "determined if the zeros are real"
     return "determined" if assessment.determined[index] else "undetermined"
 
 
 def table(assessment: Assessment) -> list[tuple[str, ...]]:
-    """Return a header, and a row for each component."""
+    """Return a header, and a row for each component. A failed fit has no table."""
+    if assessment.failure is not None:
+        return []
     of_S, of_A = assessment.fit._nouns
     rows: list[tuple[str, ...]] = [("source", "verdict", "share of signal", f"doubt in {of_S}", f"doubt in {of_A}")]
     for index, share in enumerate(assessment.share):
@@ -131,37 +156,32 @@ def table(assessment: Assessment) -> list[tuple[str, ...]]:
 
 def findings(assessment: Assessment) -> list[str]:
     """Return the sentences that follow the table."""
-    fit, rank = assessment.fit, assessment.fit.rank
+    if assessment.failure is not None:
+        return list(assessment.notes)
+    fit = assessment.fit
     found = [
-        "A doubt is the angle by which a curve may be off: 6 degrees is an error of 10%. A source is determined if its "
-        f"two doubts, added in squares, come to {TOLERANCE_DEGREES:g} degrees at most.",
-        f"The fit explains {percent(assessment.explained_variance)} of the variance, with a lack of fit of "
-        f"{100 * assessment.lack_of_fit:.3g}%. The best possible at rank {rank} is "
-        f"{percent(assessment.best_explained_variance)}, with {100 * assessment.best_lack_of_fit:.3g}%.",
+        "A doubt is the angle by which a curve may be off: 6 degrees is an error of 10%.",
+        *assessment.notes,
+        f"The fit explains {percent(assessment.explained_variance)} of the variance. Its lack of fit is "
+        f"{100 * assessment.lack_of_fit:.3g}%, and the least possible at rank {fit.rank} is "
+        f"{100 * assessment.best_lack_of_fit:.3g}%.",
     ]
-    if count := len(assessment.alternatives):
-        found.append(
-            f"We found {counted(count, 'clearly different factorisation')} that fit{'s' * (count == 1)} about as well."
-        )
     for measurements, samples, one, many in [
         (assessment.poor_measurements, assessment.poor_samples, "fits badly", "fit badly"),
         (assessment.empty_measurements, assessment.empty_samples, "is empty", "are empty"),
     ]:
-        for noun, names in (_measurement_names(fit, measurements), _sample_names(fit, samples)):
+        for noun, names in [
+            (measurement_noun(fit), measurement_names(fit, measurements)),
+            (sample_noun(fit), sample_names(fit, samples)),
+        ]:
             if names:
                 found.append(f"{counted(len(names), noun)} {one if len(names) == 1 else many}: {listed(names, 6)}.")
-    return [*found, *assessment.notes]
+    return found
+
+
+def advice_heading(assessment: Assessment) -> str:
+    return "What would settle the doubt" if assessment.failure is None else "What to do"
 
 
 def _degrees(angle: float) -> str:
     return "under 1 degree" if angle < 1 else counted(round(angle), "degree")
-
-
-def _measurement_names(fit: Fit, indices: np.ndarray) -> tuple[str, list[str]]:
-    return "measurement", [repr(fit.labels[index]) if fit.labels else f"no. {index + 1}" for index in indices]
-
-
-def _sample_names(fit: Fit, indices: np.ndarray) -> tuple[str, list[str]]:
-    if fit.S.ndim == 3:
-        return "pixel", [f"({index // fit.S.shape[2]}, {index % fit.S.shape[2]})" for index in indices]
-    return "sample", [f"no. {index + 1}" if fit.axis is None else f"at {fit.axis[index]:g}" for index in indices]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import textwrap
 from collections.abc import Iterable, Sequence
 
 
@@ -14,6 +16,10 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def plural(noun: str) -> str:
+    return {"spectrum": "spectra", "amounts": "amounts", "column of A": "columns of A"}.get(noun, f"{noun}s")
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -36,3 +42,12 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Return the lines of a table, indented."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def wrapped(sentence: str, mark: str = "") -> str:
+    """Return the sentence in lines for a terminal, after ``mark``. A flag stays on one line with what follows it."""
+    glued = re.sub(
+        r"--[a-z-]+( '[^']*'| [-+\d.e]+ [-+\d.e]+| \S+)", lambda found: found[0].replace(" ", "\0"), sentence
+    )
+    lines = textwrap.wrap(glued, 100 - len(mark), break_on_hyphens=False, break_long_words=False)
+    return mark + f"\n{' ' * len(mark)}".join(lines).replace("\0", " ")

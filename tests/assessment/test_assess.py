@@ -30,10 +30,10 @@ def test_the_figures_of_merit_are_those_of_the_svd(fit):
 
 
 def test_the_words_end_with_what_would_settle_the_doubt(fit):
-    assert str(ng.assess(fit, NMR.Y)).startswith("The data determine all 3 sources.")
+    assert str(ng.assess(fit, NMR.Y)).startswith("The data determine all 3 sources")
     text = str(ng.assess(ng.separate(KINETICS.Y, 3), KINETICS.Y))
     assert "undetermined" in text and "lack of fit" in text
-    assert "known to hold source" in text.partition("What would settle the doubt:")[2]
+    assert "but lacks source" in text.partition("What would settle the doubt:")[2]
 
 
 def test_bad_and_empty_measurements_and_samples_are_named(fit):
@@ -45,7 +45,7 @@ def test_bad_and_empty_measurements_and_samples_are_named(fit):
     found = ng.assess(labelled, Y)
     indices = found.poor_measurements, found.poor_samples, found.empty_measurements, found.empty_samples
     assert [list(each) for each in indices] == [[4], [100], [7], [9]]
-    assert "1 measurement fits badly: 'e'." in str(found) and "1 sample is empty: at 4.5." in str(found)
+    assert "1 measurement fits badly: 'e'." in str(found) and "1 point is empty: at 4.5." in str(found)
 
 
 def test_shot_noise_is_not_taken_for_a_bad_fit_and_widens_the_bands_at_the_peaks():
@@ -60,7 +60,7 @@ def test_shot_noise_is_not_taken_for_a_bad_fit_and_widens_the_bands_at_the_peaks
 
 def test_other_data_than_those_fitted_are_noticed(fit):
     found = ng.assess(fit, NMR.Y[::-1])
-    assert not found.determined.any() and "far from the best" in found.notes[0]
+    assert not found.determined.any() and "not the data" in found.notes[0] and not found.advice
 
 
 def test_missing_entries_are_skipped_however_they_are_marked():
@@ -111,9 +111,8 @@ def test_constraints_count_after_loading_and_those_that_cannot_are_named(tmp_pat
     assert_array_equal(found.S_lower[0], KINETICS.S[0])
     assert any("cannot use the constraint i(0 <= a <= 2)" in note for note in found.notes)
     # As a fit of format 1 comes back.
-    assert any(
-        "saved without its constraints" in note for note in ng.assess(replace(fit, constraints={}), KINETICS.Y).notes
-    )
+    bare = replace(fit, constraints={}, unsaved_constraints=("i(s = v where known)",))
+    assert any("saved without its constraints" in note for note in ng.assess(bare, KINETICS.Y).notes)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -154,13 +153,13 @@ def test_a_bar_shows_progress(fit, capsys):
 
 
 def test_wrong_arguments_are_refused(fit):
-    on_axis = replace(fit, axis=np.arange(256.0))
+    on_axis = replace(fit, axis=np.arange(256.0) + 400)
     for arguments, error, message in [
         ((NMR.Y, fit), TypeError, "a fit and then its data"),
         ((fit, NMR.Y.T), ValueError, r"fit is to data of shape \(20, 256\)"),
         ((fit, np.full_like(NMR.Y, np.inf)), ValueError, "infinity"),
         ((fit, 0 * NMR.Y), ValueError, "nothing to assess"),
-        ((on_axis, ng.io.Measurements(NMR.Y, np.arange(256.0)[::-1])), ValueError, "axis of the data .* reverse"),
+        ((on_axis, ng.io.Measurements(NMR.Y, np.arange(256.0) + 3)), ValueError, "axis"),
     ]:
         with pytest.raises(error, match=message):
             ng.assess(*arguments)

@@ -113,7 +113,7 @@ def test_each_kind_of_knowledge_narrows_the_bands_and_keeps_the_truth():
 def test_an_assumption_narrows_the_bands_and_keeps_the_truth(name, truth):
     fit = ng.separate(truth.Y, 3, assume=name)
     found, order = ng.assess(fit, truth.Y), np.argsort(ng.metrics.pair(fit.S, truth.S))
-    assert width(found) < 0.7 * width(ng.assess(replace(fit, settings={}), truth.Y))
+    assert width(found) < 0.7 * width(ng.assess(replace(fit, assumption_given=False), truth.Y))
     norms = np.linalg.norm(truth.A[:, order], axis=0)
     assert min(coverage(found, truth.A[:, order] / norms, truth.S[order] * norms[:, None])) > 0.9
 

@@ -38,12 +38,12 @@ def test_a_new_cube_is_mapped(ngmca, mixture):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("fit.npz ascending.csv", "axis of the data does not match"),
+        ("fit.npz shifted.csv", "axis of the data does not match"),
         ("fit.npz data.csv --out fit.npz", "overwrite the input"),
         ("data.csv fit.npz", "not a saved fit"),
     ],
 )
 def test_a_mistake_is_one_line(ngmca, fit, mixture, line, message):
-    write_csv("ascending.csv", mixture.Y, axis=mixture.axis)
+    write_csv("shifted.csv", mixture.Y, axis=mixture.axis + 1)
     status, _, err = ngmca(f"apply {line}")
     assert status == 1 and message in err and err.count("\n") == 1

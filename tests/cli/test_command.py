@@ -101,7 +101,7 @@ def test_ctrl_c_before_the_first_iterate_writes_nothing(ngmca, mixture, monkeypa
 
 def test_formulas_print_in_an_ascii_locale(mixture):
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
-    done = python("-m", "ngmca_ops", "separate", "data.csv", "--rank", "2", env=ascii_only, check=True)
+    done = python("-m", "ngmca_ops", "separate", "data.csv", "--rank", "2", "--verbose", env=ascii_only, check=True)
     assert ">= 0" in done.stdout.decode("ascii") and not done.stderr
 
 

@@ -36,7 +36,7 @@ def test_a_file_becomes_a_fit_two_tables_and_a_picture(ngmca, mixture):
     status, out, err = ngmca(f"separate data.csv --rank auto {outputs}")
     assert (status, err) == (0, "")
     assert "8 spectra of 200 points, in rows; axis 'ppm' from 10 to 0" in out
-    assert "rank 2: singular values" in out and "Fit of 2 sources" in out
+    assert "Estimated rank 2" in out and "The data determine" in out and "undetermined" not in out
     fit, S, A = ng.load("fit.npz"), ng.read("S.csv"), ng.read("A.csv")
     assert sdr(fit.S, mixture.S) > 20
     assert_array_equal(S.Y, fit.S)

@@ -1,5 +1,6 @@
 """The verdict, the flags for what the user knows, and the report."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -23,10 +24,24 @@ def series(mixture):
 
 
 def test_the_verdict_is_printed_unless_it_is_skipped(ngmca, series):
-    assert "The data determine both sources" in ngmca("separate data.csv --rank 2")[1]
+    assert "The data determine" in ngmca("separate data.csv --rank 2")[1]
     out = ngmca("separate series.csv --rank 3")[1]
     assert "undetermined" in out and "--known" in out
     assert "determine" not in ngmca("separate series.csv --rank 3 --no-assess")[1]
+
+
+def test_the_verdict_comes_first_and_the_settings_only_on_request(ngmca, series):
+    out = ngmca("separate series.csv --rank 3 --out fit.npz")[1]
+    assert out.split("\n\n")[1].startswith("The data") and out.endswith("Wrote fit.npz\n")
+    assert not any(word in out for word in ("solver", "Phase", "nats", "sample", "Python"))
+    assert "solver" in ngmca("separate series.csv --rank 3 --verbose --no-assess")[1]
+
+
+def test_the_report_names_the_flag_of_each_other_answer(ngmca, series):
+    out = ngmca("separate series.csv --rank 3 --report fit.html")[1]
+    page = Path("fit.html").read_text(encoding="utf-8")
+    flags = re.findall(r"--assume [a-z-]+", out.partition("The report shows")[2])
+    assert flags and all(flag in page for flag in flags) and "side by side" in page and "solver" not in page
 
 
 def test_a_plain_run_loads_neither_the_assessment_nor_the_pictures():
@@ -58,15 +73,15 @@ def test_an_assumption_is_used_and_carries_over_to_a_continued_fit(ngmca, series
     status, out, _ = ngmca("separate series.csv --rank 3 --assume missing-compounds --out fit.npz")
     assert status == 0 and "your assumption" in out
     assert_array_equal(ng.load("fit.npz").A, ng.separate(KINETICS.Y, 3, assume="missing-compounds").A)
-    assert "assume: missing-compounds" in ngmca("separate series.csv --resume fit.npz --no-assess")[1]
+    assert "your assumption" in ngmca("separate series.csv --resume fit.npz")[1]
     assert "cannot change" in ngmca("separate series.csv --resume fit.npz --assume own-peaks")[2]
 
 
 def test_the_loss_is_used_and_carries_over_to_a_continued_fit(ngmca, mixture):
     np.save("counts.npy", ng.datasets.photon_counts(mixture, 500).Y)
     assert ngmca("separate counts.npy --rank 2 --loss poisson --out fit.npz")[0] == 0
-    assert "loss: Poisson" in ngmca("separate counts.npy --resume fit.npz --no-assess")[1]
-    assert "loss:" not in ngmca("separate counts.npy --resume fit.npz --no-assess --loss squares")[1]
+    assert "loss: Poisson" in ngmca("separate counts.npy --resume fit.npz --no-assess --verbose")[1]
+    assert "loss:" not in ngmca("separate counts.npy --resume fit.npz --no-assess --verbose --loss squares")[1]
     status, _, err = ngmca("separate data.csv --rank 2 --loss poisson")
     assert status == 1 and "negative" in err
 

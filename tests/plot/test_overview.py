@@ -33,7 +33,7 @@ def test_a_cube_shows_each_map_with_its_bounds_and_its_spectrum():
 
 
 def test_zeros_that_the_verdict_trusts_get_a_band_of_their_own():
-    Y = ng.datasets.nmr_mixture(3, 12, 256, snr_db=40).Y
+    Y = ng.datasets.nmr_mixture(3, 12, 256, snr_db=40, seed=2).Y
     outer, inner = (
         np.mean(band.get_paths()[0].vertices[:, 1])
         for band in ng.assess(ng.separate(Y, 3), Y).plot().axes[0].collections

@@ -8,7 +8,7 @@ import pytest
 
 import ngmca_ops as ng
 from ngmca_ops.io import Measurements
-from ngmca_ops.report import Run, page
+from ngmca_ops.report import Context, page
 
 MARKUP = '<b onclick="x">$\\frac{&amp;$'
 
@@ -41,9 +41,9 @@ def assessed():
 def test_a_page_holds_all_that_it_shows_and_labels_stay_text(assessed):
     assessment, data = assessed
     figures = plt.get_fignums()
-    found = Parsed(page(assessment, Run(data, ng.estimate_rank(data), f"ngmca separate {MARKUP}", (MARKUP,))))
+    found = Parsed(page(assessment, Context(data, ng.estimate_rank(data), f"ngmca separate {MARKUP}", (MARKUP,))))
     assert not found.tags & {"b", "script", "link", "a"}
-    assert len(found.links) == 3 and plt.get_fignums() == figures
+    assert len(found.links) == 4 and plt.get_fignums() == figures
     assert all(
         base64.b64decode(link.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG") for link in found.links
     )
