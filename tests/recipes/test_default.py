@@ -131,11 +131,20 @@ def test_guessed_spectra_are_a_start_and_keep_their_order():
         ng.separate(x.Y, 3, start=(None, guess[[0, 0, 1]]))
 
 
-@pytest.mark.parametrize("prior", ["analysis", ng.NonNegative() + ng.L1()], ids=str)
-def test_a_refinement_that_undoes_its_start_is_taken_back(prior):
-    x = KINDS["missing-compounds"](0)
-    fit = ng.separate(x.Y, 3, prior, start=ng.Facets("A"))
-    forced = ng.separate(x.Y, 3, prior, schedule=ng.Phase(80, 2, momentum=0.9))
+class Lowering(ng.Prior):
+    """It carves zeros, and tells nothing of itself, so it gets the plain alternation."""
+
+    def value(self, x):
+        return 0.05 * x.sum()
+
+    def prox(self, x, tau):
+        return np.maximum(x - 0.05 * tau, 0)
+
+
+def test_a_refinement_that_undoes_its_start_is_taken_back():
+    x = datasets.designed_mixtures(3, 40, 100, 60, 1, design="absent", technique="uv")
+    Y = x.Y / x.Y.max()
+    fit, forced = (ng.separate(Y, 3, Lowering(), schedule=s) for s in (None, ng.Phase(80, momentum=0.9)))
     assert fit.settings["mixing"].startswith("kept from the start, since refining it")
     assert score(fit, x) > score(forced, x) + 10
 
