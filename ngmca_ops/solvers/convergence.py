@@ -31,8 +31,6 @@ _NEAR_ENOUGH = 1e-6
 _LEAST_STEPS = 300
 #: Steps before ADMM is accelerated.
 _PLAIN_STEPS = 30
-#: Steps before the penalties are first adapted. The first moves only show where the start was.
-_FIRST_STEPS = 5
 #: Steps before the cost is watched. Stretches are so short at first that this would slow a run.
 _UNWEIGHED_STEPS = 16
 
@@ -101,7 +99,7 @@ class Minimisation:
         rounding, earlier, first_within = min(tol, 8 * epsilon), None, math.inf
         best = self._best = BestPoint(self.problem, self.state.x)
         while (taken := len(self.history)) < iterations:
-            before, pairs = self.problem.signal(self.state.x), self._pairs() if taken else []
+            before, pairs = self.problem.signal(self.state.x), self._pairs()
             self.take(min(max(taken // 4, 3), iterations - taken), rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
             if residual <= rounding:  # a fixed point, which no further step can improve
@@ -124,7 +122,7 @@ class Minimisation:
                 if is_confirmed and has_settled and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
                     return True
             # Two stretches with the same settings give a decay, so near the end those change after every other one.
-            may_change = _FIRST_STEPS <= count < iterations and (residual > tol or earlier is not None)
+            may_change = count < iterations and (residual > tol or earlier is not None)
             earlier = None if may_change and self._improve(pairs) else latest
         return False
 
