@@ -104,7 +104,8 @@ def separate(
         A :class:`Start` (by default :class:`AutomaticStart`), a matrix A of shape ``(m, r)``, a pair ``(A, S)``, a
         guess of the sources alone as ``(None, S)``, or a :class:`Fit` to continue from.
     schedule
-        A :class:`Phase` or a list of them, which set the iterations and the automatic thresholds.
+        A :class:`Phase` or a list of them, which set the iterations and the automatic thresholds. With it, A and S
+        simply alternate under the given priors, so A is fitted to sources that the thresholds have shrunk.
     solver, mixing_solver
         The solvers for S and for A. By default :func:`choose_solver` picks them.
     blocks

@@ -61,6 +61,7 @@ class Rule(PriorBlock):
         subproblem = model.subproblem(self.name)
         # The weights of whole measurements do not change the best non-negative A.
         term = subproblem.even if subproblem.is_plain else subproblem.parabola()
+        assert isinstance(term, LeastSquares)  # the baselines take no response
         model.values[self.name] = self.improved(model.values[self.name], term)
 
     def settings(self) -> dict[str, str]:
