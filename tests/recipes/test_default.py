@@ -144,7 +144,8 @@ class Lowering(ng.Prior):
 def test_a_refinement_that_undoes_its_start_is_taken_back():
     x = datasets.designed_mixtures(3, 40, 100, 60, 1, design="absent", technique="uv")
     Y = x.Y / x.Y.max()
-    fit, forced = (ng.separate(Y, 3, Lowering(), schedule=s) for s in (None, ng.Phase(80, momentum=0.9)))
+    with pytest.warns(UserWarning, match="the residual is"):  # the prior lowers S even with A held
+        fit, forced = (ng.separate(Y, 3, Lowering(), schedule=s) for s in (None, ng.Phase(80, momentum=0.9)))
     assert fit.settings["mixing"].startswith("kept from the start, since refining it")
     assert score(fit, x) > score(forced, x) + 10
 
