@@ -154,7 +154,7 @@ def _floors(rows: np.ndarray, weights: np.ndarray, is_known: np.ndarray | bool, 
     span = max(rows.shape[1] // 200, 1) * 2 + 1  # averaging brings the feet of the peaks out of the noise
     bends = np.abs(np.diff(rows[:, weights.any(axis=0)], 2))
     noise = np.median(bends, axis=1, keepdims=True) / (0.6745 * np.sqrt(6 * span))
-    supple = np.count_nonzero(stiffness * _splines(rows.shape[1])[1] < 1)
+    supple = int(np.sum(stiffness * _splines(rows.shape[1])[1] < 1))
     longest = 5 * rows.shape[1] // (2 * max(supple, _FIRST_SPLINES))  # about one wave of the baseline
     is_floor, floors = np.ones(rows.shape, bool), np.zeros(rows.shape)
     for _ in range(_MOST_PASSES):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -52,11 +52,11 @@ class Shifts(Block):
             raise ValueError(f"stretch is the largest stretch as a fraction, such as 0.01 for 1%, not {stretch!r}")
         if not (shift or stretch):
             raise TypeError("Shifts needs to know how far a source may move: Shifts(5), or Shifts(stretch=0.01)")
-        if not (_is_number(knots) and isinstance(knots, Integral) and knots >= 1):
+        if not (_is_number(knots) and knots >= 1 and knots % 1 == 0):
             raise ValueError(f"knots must be a whole number of at least 1, not {knots!r}")
         if knots > 1 and not shift:
             raise ValueError("knots lets the shift vary along the axis, so give the largest shift too")
-        self.shift, self.stretch, self.knots = shift, stretch, knots
+        self.shift, self.stretch, self.knots = float(shift), float(stretch), int(knots)
 
     def warm_up(self, model: Model) -> bool:
         view = self._view(model)
@@ -83,7 +83,7 @@ class Shifts(Block):
         # The aligned data depend little on the factors, so they are renewed ever less often once they are steady.
         if self._updates.bit_count() == 1 or self._is_gaining:
             held, found = model.is_held("S"), self._located(model)
-            self._align(model, found if held.all() else found.centred(~held.any(axis=1)).with_best_sources(~held))
+            self._align(model, found if held.all() else found.centred(~held.max(axis=1)).with_best_sources(~held))
 
     def finish(self, model: Model) -> None:
         found = self._located(model, steps=3)

@@ -42,7 +42,7 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     shape, rng = observed.data.shape, arguments.check_seed(asked.seed)
     named = recipe_for(asked, shape[1:])
     prior = named.prior if named else None
-    count = arguments.counted(rank, observed)
+    count, is_counted = arguments.counted(rank, observed), arguments.is_auto(rank)
     rank = arguments.check_rank(count, observed, prior, asked.blocks)
     first = _start_for(asked, named, shape, rank)
     observed.scan()
@@ -52,6 +52,10 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     given, asked = asked.blocks, replace(asked, blocks=[copy.copy(block) for block in asked.blocks])
     looks_for_faults = not asked.names_loss and all(block.wants_spikes_removed for block in asked.blocks)
     model, evened, spikes = prepare(observed, rank, rng, prior, asked.noise, asked.blocks, looks_for_faults)
+    if is_counted and model.modelled:
+        raise ValueError(
+            f"rank='auto' counts what {', '.join(map(repr, given))} explains as sources too: give the rank"
+        )
     if isinstance(count, RankEstimate):
         model.choices["rank"] = count.reason
     if asked.assume is not None:

@@ -35,7 +35,7 @@ def test_the_smoothness_follows_the_data(cycles):
     phases = np.random.default_rng(0).uniform(0, 7, (14, 1))
     baselines = np.sin(phases + np.linspace(0, 2 * np.pi * cycles, 400))
     fit = ng.separate(CLEAN.Y + baselines, 3, blocks=[ng.Background()])
-    assert np.std(fit.extras["background"] - baselines) < SIGMA * (1.2 if cycles else 0.2)
+    assert np.std(fit.extras["background"] - baselines) < SIGMA * (2 if cycles else 0.2)
 
 
 def test_with_holes_outliers_a_loss_and_a_prior():

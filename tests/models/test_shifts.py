@@ -128,6 +128,8 @@ def test_data_that_cannot_be_shifted():
     Y = problem()[0]
     with pytest.raises(ValueError, match="Shifts needs a table"):
         ng.separate(Y.reshape(14, 16, 16), 3, blocks=[ng.Shifts(1)])
+    with pytest.raises(ValueError, match=r"rank='auto' counts what Background"):
+        ng.separate(problem(0)[0], "auto", blocks=[ng.Background()])
     with pytest.raises(ValueError, match="longer spectra"):
         ng.separate(Y, 3, blocks=[ng.Shifts(100)])
     with pytest.raises(ValueError, match=r"Shifts.*response="):
