@@ -101,13 +101,13 @@ def _for_clusters(cloud: Cloud, edges: np.ndarray) -> float:
     floor = _least_covariance(cloud.error, rank)
     covariance = np.cov(places, bias=True) + floor
     centred, offsets = places - places.mean(axis=1, keepdims=True), places - centres.T[:, :, None]
-    distances = np.vecdot(centred, np.linalg.solve(covariance, centred), axis=0)
+    distances = np.sum(centred * np.linalg.solve(covariance, centred), axis=0)
     rival = -(distances + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
 
     shapes, shares = np.array([covariance / rank**2] * rank), np.full((rank + 1, 1), 1 / (rank + 1))
     power = (rank + 2) / 2  # three degrees of freedom, in rank - 1 dimensions
     for _ in range(_ROUNDS):
-        spreads = 1 + np.vecdot(offsets, np.linalg.inv(shapes) @ offsets, axis=1) / 3
+        spreads = 1 + np.sum(offsets * (np.linalg.inv(shapes) @ offsets), axis=1) / 3
         peaks = math.lgamma(power) - math.lgamma(3 / 2) - np.linalg.slogdet(3 * np.pi * shapes)[1] / 2
         logs = np.vstack([peaks[:, None] - power * np.log(spreads), rival]) + np.log(shares)
         density = np.logaddexp.reduce(logs)
