@@ -36,7 +36,7 @@ def _off_the_tangent(arrays: np.ndarray, row: int) -> np.ndarray:
     same, nearly = arrays, np.zeros_like(arrays)
     for axis in range(1, arrays.ndim):
         unfolded = np.moveaxis(arrays[row], axis - 1, 0).reshape(arrays.shape[axis], -1)
-        profile = unfolded[:, np.argmax(np.vecdot(unfolded, unfolded, axis=0))]
+        profile = unfolded[:, np.argmax(np.linalg.norm(unfolded, axis=0))]
         profile = np.expand_dims(profile / np.linalg.norm(profile), [*range(axis), *range(axis + 1, arrays.ndim)])
         along = [profile * np.sum(profile * part, axis=axis, keepdims=True) for part in (same, nearly)]
         same, nearly = along[0], along[1] + same - along[0]

@@ -38,7 +38,7 @@ class Zeros(NamedTuple):
     @property
     def rows(self) -> np.ndarray:
         """Which rows have any."""
-        return self.mask.any(axis=1)
+        return self.mask.sum(axis=1) > 0
 
     def joined(self, *others: Zeros) -> Zeros:
         columns, mask = map(np.hstack, zip(self, *others, strict=True))

@@ -83,8 +83,8 @@ def _fit(
 
     action = "Separating" if start is None else f"Continuing {options.resume}:"
     say(f"{action} {counted(rank, 'source')}" + (f" with the {name} prior" if name else ""))
-    settings = {"mixing_prior": mixing_prior, "blocks": knowledge.blocks, "loss": loss_for(options, start)}
-    refit = partial(separate, data, rank, prior, seed=options.seed, start=start, **settings, **handling)
+    refit = partial(separate, data, rank, prior, mixing_prior=mixing_prior, blocks=knowledge.blocks, **handling)
+    refit = partial(refit, loss=loss_for(options, start), seed=options.seed, start=start)
     fit = refit(assume=options.assume if start is None else None, store=options.store)
     return _outputs.Results(fit, None, data, estimate, options.line, options.warnings, options.verbose), refit
 

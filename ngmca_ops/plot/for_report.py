@@ -27,12 +27,12 @@ def data_read(fit: Fit, Y: np.ndarray) -> Figure:
     else:
         (picture, panel), x = figure.subplots(1, 2, width_ratios=(2, 3)), measurement_positions(fit)
         thinned = Y[:, *(slice(None, None, 1 + side // _MOST_PIXELS_A_SIDE) for side in Y.shape[1:])]
-        image = as_image(sum(np.nan_to_num(band.astype(float)) for band in thinned) / len(Y))
+        image = as_image(np.asarray(sum(np.nan_to_num(band.astype(float)) for band in thinned)) / len(Y))
         figure.colorbar(picture.imshow(image, "viridis", aspect=image_aspect(image.shape)), ax=picture)
         picture.set(xticks=[], yticks=[])
         caption(picture, "the mean of the bands")
-        pixels = np.unravel_index(_spread(thinned[0].size), thinned.shape[1:])
-        spectra, of_all = thinned[:, *pixels].T, "spectra of single pixels"
+        pixels = np.transpose(np.unravel_index(_spread(thinned[0].size), thinned.shape[1:]))
+        spectra, of_all = np.array([thinned[:, *pixel] for pixel in pixels]), "spectra of single pixels"
     colours = pyplot().get_cmap("viridis")(np.linspace(0, 0.9, len(spectra)))
     for spectrum, colour in zip(spectra, colours, strict=True):
         panel.plot(x.values, spectrum, color=colour, lw=0.6)
