@@ -44,7 +44,7 @@ class Zeros(NamedTuple):
         columns, mask = map(np.hstack, zip(self, *others, strict=True))
         return Zeros(columns[:, mask.any(axis=0)], mask[:, mask.any(axis=0)])
 
-    def loosened(self, factor: FreeFactor) -> Zeros:
+    def loosened(self, factor: FreeFactor, share: float = _NEGLIGIBLE) -> Zeros:
         """Let a zero be a small share of the other rows there, however low the noise.
 
         Peaks have long tails. Besides, a zero that two broad bands make by cancelling is pinned only by the faint
@@ -52,7 +52,7 @@ class Zeros(NamedTuple):
         """
         lengths = np.linalg.norm(factor.fitted, axis=1, keepdims=True)
         brightness = np.linalg.norm(self.columns / lengths, axis=0) / np.median(factor.sigmas / lengths)
-        return Zeros(self.columns / np.hypot(1, _NEGLIGIBLE * brightness), self.mask)
+        return Zeros(self.columns / np.hypot(1, share * brightness), self.mask)
 
     def in_rows(self, rows: np.ndarray) -> Zeros:
         return Zeros(self.columns, self.mask & rows[:, None])
@@ -90,8 +90,9 @@ def zeros_to_keep(
         if assumption in TABLE and TABLE[assumption].zeros == (name, kind):
             # The assumption does not say where they are, and many a wrong mixture has r - 1 of them, or by luck r.
             assumed, trusted = zeros.in_rows(counts > len(entries)).loosened(factor), np.zeros_like(trusted)
-        evident.append(zeros.in_rows(trusted).loosened(factor))
-    return KeptZeros(assumed, *evident)
+        evident.append(zeros.in_rows(trusted))
+    # The other rows divide the allowance among them, or the doubt would grow with the rank. Details have no tails.
+    return KeptZeros(assumed, evident[0].loosened(factor, _NEGLIGIBLE / np.sqrt(max(len(entries) - 1, 1))), evident[1])
 
 
 def absences(factor: FreeFactor) -> np.ndarray:
