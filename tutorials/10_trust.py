@@ -61,9 +61,9 @@ assessment.plot()
 # %%
 # Say what you know
 # -----------------
-# The assessment asks for measurements that are known to lack a compound, and we have some. At the start there is only
-# reactant, and after 1000 s only product. The three fractions also add up to one, which fixes the scale. A prior on A
-# sees one compound a row.
+# Suppose that we do not know the rate law. The assessment also asks for measurements that lack a compound, and we have
+# some. At the start there is only reactant, and after 1000 s only product. The three fractions also add up to one,
+# which fixes the scale. A prior on A sees one compound a row.
 absent = np.zeros((3, len(times)), dtype=bool)
 absent[[1, 2], 0] = True
 absent[:2, times >= 1000] = True
@@ -74,7 +74,7 @@ print(assessment)
 assessment.plot()
 
 # %%
-# The spectra of the reactant and of the product are settled. The band of the intermediate is still open: the data
+# All three sources are now determined. The spectrum of the intermediate has the most doubt left: the data
 # cannot say whether it absorbs at long wavelengths, nor quite how much of it there is.
 #
 # The last piece
