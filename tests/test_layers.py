@@ -16,7 +16,7 @@ EXCEPTIONS |= {("ngmca_ops.results.assessment", part) for part in ("plot", "repo
 
 
 def documented_parts():
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("\n## ")[1]  # the section on layers
     return re.findall(r"`(\w+)/?`", " ".join(re.findall(r"^\|(.*?)\|", page, re.MULTILINE)))
 
 
