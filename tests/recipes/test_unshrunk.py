@@ -40,7 +40,6 @@ def by_default():
         pyproximal.L1(sigma=0.3),
         ng.Denoiser(lambda x, sigma: gaussian_filter(x, 1)),
     ],
-    ids=str,
 )
 def test_no_penalty_drags_the_mixing_matrix(penalty, by_default):
     fit = ng.separate(TRUTH.Y, 4, POSITIVE + penalty)
