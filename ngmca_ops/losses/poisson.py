@@ -39,7 +39,7 @@ class Poisson(Loss):
     def __init__(self, background: ArrayLike = 0, gain: float = 1) -> None:
         values = as_real_array(background, "background").astype(float)
         if not (np.isfinite(values) & (values >= 0)).all():
-            raise ValueError(f"the background of Poisson must be finite and non-negative, not {background}")
+            raise ValueError(f"the background of Poisson must be finite and non-negative, not {background!r}")
         if values.any():
             self.background = values if values.ndim else float(values)
             self.lower = -self.background
