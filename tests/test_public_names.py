@@ -38,8 +38,8 @@ SUBMODULES = {
     "baselines": "BY_NAME als multiplicative smooth_nmf sparse_hals",
     "datasets": """
         Mixture broad_spectra cosmic_rays designed_mixtures diffusion_decays distorted elution excitation_emission
-        hyperspectral_scene image_mixture kinetics micrograph mix nmr_mixture nmr_spectra photographs photon_counts
-        on_baselines seen_through shifted spectra spectra_from_peaks titration varying_scene
+        hyperspectral_scene image_mixture kinetics micrograph mix nmr_mixture nmr_spectra on_baselines photographs
+        photon_counts seen_through shifted spectra spectra_from_peaks titration varying_scene
     """,
     "estimator": "NGMCA",
     "experiments": "load_study plot_study study",

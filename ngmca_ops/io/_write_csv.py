@@ -66,7 +66,10 @@ def write_csv(
         if positions.shape != matrix.shape[1:] or not np.isfinite(positions).all():
             raise ValueError(f"axis must hold {matrix.shape[1]} finite numbers, one for each column")
         header, corner = positions.tolist(), f"label \\ {axis_name}" if axis_name else "label"
-    labels: Sequence[str | float] = _labels(row_labels, len(matrix), "row")
+    # A row that is named like the corner could pass for a copy of the header.
+    labels: Sequence[str | float] = [
+        f"'{label}" if label == corner else label for label in _labels(row_labels, len(matrix), "row")
+    ]
     if row_labels is not None and _are_quantities(texts := [str(label) for label in row_labels]):
         labels = [_Written(text) for text in texts]
 

@@ -44,6 +44,8 @@ def warn_about(outcome: Outcome) -> None:
             f"the residual is {ratio:.0f} times that of the best fit of rank {model.rank}, so the priors or the "
             "assumption do not suit these data. Try another assume=, or fewer constraints"
         )
+    elif entries is not None:
+        return  # the lack of fit would count the guesses that fill the holes
     elif model.settled and has_automatic_thresholds(model.prior("S")) and (fault := poor_fit(model)):
         warn(f"the fit {fault}, so the priors do not suit these data. Look for a negative offset or sign in Y")
 

@@ -47,6 +47,8 @@ class Midway(_Combination):
     def _rotation(self, geometry: Geometry) -> np.ndarray:
         first, *others = (rotation_from(start, geometry) for start in self.starts)
         total, points, rank = first.copy(), geometry.clouds["S"].points, geometry.rank
+        if rank == 1:  # both extremes are the one direction that the data have
+            return first
         for other in others:
             with np.errstate(invalid="ignore", divide="ignore"):
                 likeness = np.corrcoef(np.linalg.pinv(first) @ points, np.linalg.pinv(other) @ points)[:rank, rank:]

@@ -219,7 +219,7 @@ def test_ome_channels_of_a_volume(tmp_path):
     tifffile.imwrite(tmp_path / "a.ome.tif", volume, metadata=metadata)
     found = read(tmp_path / "a.ome.tif")
     assert_array_equal(found.Y, [CUBE, CUBE + 1])
-    assert found.describe() == "2 images of 5 x 6 x 7 pixels; labelled 'DAPI' to 'A & B'"
+    assert found.describe() == "2 images of 5 x 6 x 7 voxels; labelled 'DAPI' to 'A & B'"
 
 
 def test_imagej_calibration_and_labels(tmp_path):

@@ -108,7 +108,12 @@ def test_a_file_of_format_3_opens_whole_and_is_what_is_written(tmp_path):
     assert_same(ng.load(FORMAT_3), WITH_FACTS)
     WITH_FACTS.save(tmp_path / "fit.npz")
     with np.load(tmp_path / "fit.npz", allow_pickle=False) as written, np.load(FORMAT_3) as kept:
-        assert_same(dict(written), dict(kept))
+        assert_same(*(parsed(arrays) for arrays in (written, kept)))
+
+
+def parsed(arrays):
+    """Return the arrays of a file with its JSON read, where 2 and 2.0 are one number."""
+    return {name: json.loads(str(x)) if x.dtype.kind == "U" and not x.ndim else x for name, x in arrays.items()}
 
 
 @pytest.mark.parametrize(

@@ -231,6 +231,7 @@ def test_the_command_writes_a_store(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("cube.npy", np.where(NO_DATA, np.nan, Y))
     words = "separate cube.npy --rank 3 --missing --no-assess --assume empty-regions --store S.npy --plot S.png"
+    words += " --verbose"
     assert main(words.split()) == 0
     assert sdr(np.load("S.npy")[:, ~NO_DATA], SCENE.S[:, ~NO_DATA]) > 20 and "tiles" in capsys.readouterr().out
     assert main(words.split()) == 1 and "never replaced" in capsys.readouterr().err
