@@ -102,7 +102,9 @@ def without_shrinkage(model: Model, started: Started, recipe: Recipe, factors: S
     schedule = [default.schedule[0], *(replace(phase, hold=(other.name,)) for phase in recipe.finish)]
     # Atoms can tell A where the default sees nothing, if they are few or their weights are constrained.
     has_atoms = any(isinstance(term, Synthesis) for term in _summands(stand_in(sparse.prior)))
-    return replace(recipe, schedule=schedule, refines_as_default=not has_atoms)
+    # Where Y has holes the start saw only guesses, so it is worth refining even if the sources did not look sparse.
+    has_holes = (entries := model.target.entries) is not None and not np.all(entries.relative)
+    return replace(recipe, schedule=schedule, refines_as_default=not (has_atoms or has_holes))
 
 
 def _summands(prior: Prior, whole: Any = ()) -> Iterator[Prior]:
