@@ -76,7 +76,7 @@ def test_ctrl_c_is_raised_and_leaves_no_fit(mixture):
     calls = iter(range(1000))
 
     def press_later(x, tau):
-        if next(calls) == 40:
+        if next(calls) == 10:
             raise KeyboardInterrupt
         return np.maximum(x, 0)
 

@@ -46,6 +46,8 @@ def warn_about(outcome: Outcome) -> None:
         )
     elif entries is not None:
         return  # the lack of fit would count the guesses that fill the holes
+    elif any("A" not in phase.hold for phase in outcome.schedule):
+        return  # the start was not kept, so it is not to blame
     elif model.settled and has_automatic_thresholds(model.prior("S")) and (fault := poor_fit(model)):
         warn(f"the fit {fault}, so the priors do not suit these data. Look for a negative offset or sign in Y")
 
