@@ -41,12 +41,6 @@ class Spikes(NamedTuple):
     places: tuple[np.ndarray, ...]
     repaired: np.ndarray
 
-    def excess_of(self, Y: np.ndarray) -> np.ndarray:
-        """Return ``Y - repaired``. Only the pages of memory that hold a spike are touched."""
-        excess = np.zeros(Y.shape, self.repaired.dtype)
-        excess[self.places] = Y[self.places] - self.repaired[self.places]
-        return excess
-
 
 class _Found(NamedTuple):
     """Entries of a table, and by how much each exceeds its prediction."""
