@@ -35,6 +35,10 @@ class Outcome(NamedTuple):
     reason: str
     contributors: tuple[Block, ...] = ()
 
+    @property
+    def was_cut_short(self) -> bool:
+        return self.reason in ("callback", "interrupted")
+
 
 def run(
     model: Model,

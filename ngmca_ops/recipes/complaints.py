@@ -22,7 +22,7 @@ def warn_if_interrupted(outcome: Outcome) -> None:
 
 def warn_about(outcome: Outcome) -> None:
     warn_if_interrupted(outcome)
-    if outcome.reason in ("interrupted", "callback"):
+    if outcome.was_cut_short:
         return
     model = outcome.model
     if (entries := model.target.entries) is not None and np.isfinite(lower := np.min(entries.loss.lower)):
@@ -44,11 +44,13 @@ def warn_about(outcome: Outcome) -> None:
             f"the residual is {ratio:.0f} times that of the best fit of rank {model.rank}, so the priors or the "
             "assumption do not suit these data. Try another assume=, or fewer constraints"
         )
-    elif entries is not None:
-        return  # the lack of fit would count the guesses that fill the holes
-    elif any("A" not in phase.hold for phase in outcome.schedule):
-        return  # the start was not kept, so it is not to blame
-    elif model.settled and has_automatic_thresholds(model.prior("S")) and (fault := poor_fit(model)):
+    elif (
+        entries is None  # or the lack of fit would count the guesses that fill the holes
+        and model.settled
+        and all("A" in phase.hold for phase in outcome.schedule)
+        and has_automatic_thresholds(model.prior("S"))
+        and (fault := poor_fit(model))
+    ):
         warn(f"the fit {fault}, so the priors do not suit these data. Look for a negative offset or sign in Y")
 
 

@@ -26,7 +26,6 @@ _EXACT = 1e-7
 #: A lack of fit, which is the norm of the residual over that of Y, is poor if it exceeds the least by this much.
 _POOR = 0.05
 _KEPT, _REFINED = "kept from the start", "refined by alternating updates"
-_CUT_SHORT = ("callback", "interrupted")
 
 
 def may_keep_mixing(prior: Prior, mixing_prior: Prior) -> bool:
@@ -63,16 +62,16 @@ def refine_or_keep(
         return run(recipe.finish, f"{_KEPT}, since it is calibrated")
     if model.settled and is_default:
         held = run(recipe.finish, f"{_KEPT}, since the sources are not sparse enough to improve it")
-        if held.reason in _CUT_SHORT or not (fault := poor_fit(held.model)):
+        if held.was_cut_short or not (fault := poor_fit(held.model)):
             return held
         refined = run(recipe.schedule, f"{_REFINED}, since the start {fault}")
-        return refined if refined.reason in _CUT_SHORT or _mends(refined, held) else held
+        return refined if refined.was_cut_short or _mends(refined, held) else held
 
     refined = run(recipe.schedule, _REFINED)
-    if refined.reason in _CUT_SHORT or not (harm := _harm_done(started.geometry, model, refined.model, is_default)):
+    if refined.was_cut_short or not (harm := _harm_done(started.geometry, model, refined.model, is_default)):
         return refined
     held = run(recipe.finish, f"{_KEPT}, since refining it {harm}")
-    return refined if held.reason not in _CUT_SHORT and _mends(refined, held) else held
+    return refined if not held.was_cut_short and _mends(refined, held) else held
 
 
 def residual_ratio(model: Model) -> float:

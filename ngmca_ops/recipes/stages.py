@@ -135,11 +135,7 @@ def _alternate(
         model, started, recipe, attempt, asked.prior is None or recipe.refines_as_default
     )
     replaced = {x.name: now for x in factors if (now := outcome.model.prior(x.name)) is not x.prior}
-    if (
-        outcome.schedule is recipe.schedule
-        or outcome.reason in ("callback", "interrupted")
-        or not constraints_in(replaced)
-    ):
+    if outcome.schedule is recipe.schedule or outcome.was_cut_short or not constraints_in(replaced):
         return outcome
     del model.choices["mixing"]  # a block has set a constraint, which the A of the start knows nothing of
     return attempt(model, recipe.schedule)
