@@ -7,8 +7,8 @@ from types import ModuleType
 
 import numpy as np
 import pytest
-from numpy._core._multiarray_umath import __cpu_features__
 from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_info
 
 import ngmca_ops as ng
 from ngmca_ops.experiments import _fingerprint, load_study, study
@@ -38,8 +38,8 @@ written = ModuleType("first_release_methods")
 exec(Path(__file__).with_name("first_release_methods.py").read_text(), vars(written))
 needs_its_bytecode = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store is for Python 3.11")
 
-#: The edge rows of a symmetric wavelet come from an SVD, whose last bits depend on the processor. Release 0.1.0 hashed
-#: them, on one with AVX-512. These are its fingerprints of the priors that hold such rows, with all arrays rounded.
+#: The edge rows of a symmetric wavelet come from an SVD, whose last bits depend on the kernels of the BLAS. Release
+#: 0.1.0 hashed them with OpenBLAS's for SkylakeX. These are its fingerprints of such priors, with all arrays rounded.
 WITH_EDGE_ROWS = {
     4: "8686919f1910929c6de7bbd2852a2eef",
     8: "f658413a9fecde9da854c402fc506272",
@@ -58,7 +58,7 @@ def store(tmp_path):
 def test_our_objects_in_a_store_of_the_first_release_are_recognised(store, kind):
     stored = load_study(store).set_index("method")
     methods = getattr(written, kind)()
-    if kind == "priors" and not __cpu_features__.get("AVX512F"):
+    if kind == "priors" and "SkylakeX" not in [library.get("architecture") for library in threadpool_info()]:
         methods = [prior for index, prior in enumerate(methods) if index not in WITH_EDGE_ROWS]
     table = written.run(methods, store).set_index("method")
     assert table["error"].isna().all()

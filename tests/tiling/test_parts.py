@@ -130,7 +130,7 @@ def test_the_heap_does_not_grow_with_the_scene(tmp_path):
         finally:
             tracemalloc.stop()
 
-    ng.separate(Y, 3, **KNOWN)  # loads the kernels
+    peak((1, 2))  # loads the kernels and the modules, which would count
     assert peak((4, 5)) < 1.3 * peak((2, 1))
 
 
