@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, partial
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -29,7 +29,7 @@ class PosedProblem:
 
     def __init__(self, target: Target, A: np.ndarray, prior: Prior, sigmas: float) -> None:
         self.prior, self.sigmas, self.follows_estimate = prior, sigmas, False
-        self.subproblem = Subproblem(target, np.array(A.T, dtype=float, order="C"), lambda: self.start)
+        self.subproblem = Subproblem(target, np.array(A.T, dtype=float, order="C"), lambda: start())
         if target.entries is not None and target.entries.loss.follows_noise:
             self._require_noise(repr(target.entries.loss))
         self.term: DataTerm = self.subproblem.term()
@@ -39,19 +39,12 @@ class PosedProblem:
             and (even := self.subproblem.even).condition > _WELL_CONDITIONED
         ):
             self.term = self.subproblem.even = LeastSquares(even.gram, even.correlation.astype(float))
+        # The subproblem must not refer to this object: a cycle would keep the data in memory long after the run.
+        self._start = start = cache(partial(_first_estimate, self.term))
 
-    @cached_property
+    @property
     def start(self) -> np.ndarray:
-        """A least-squares estimate. Under a loss, it is reweighted a few times so that outliers do not bend it."""
-        term, start = self.term, _least_squares(self.term)
-        if slope_at_an_outlier(term) is not None:  # each datum is then fitted exactly, whatever its weight
-            return median_filter(start, (1, *(5 if start.ndim == 2 else 3,) * (start.ndim - 1)))
-        for _ in range(_ROBUST_STARTS if isinstance(term, Misfit) and term.model.solvable else 0):
-            assert isinstance(term, Misfit)
-            if (renewed := term.around(start)).has_curvature_of(term):
-                break
-            term, start = renewed, _least_squares(renewed)
-        return start
+        return self._start()
 
     def problem(self, estimate: np.ndarray | None) -> Problem:
         """Return the problem whose weights suit ``estimate``, or else :attr:`start`."""
@@ -91,6 +84,19 @@ class PosedProblem:
                 f"{user} follows the noise level, which these data do not show: they are not smooth, and there are no "
                 "more of them than unknowns. Pass noise=, or give the weights and parameters as numbers"
             )
+
+
+def _first_estimate(term: DataTerm) -> np.ndarray:
+    """Return that of least squares. Under a loss, it is reweighted a few times so that outliers do not bend it."""
+    start = _least_squares(term)
+    if slope_at_an_outlier(term) is not None:  # each datum is then fitted exactly, whatever its weight
+        return median_filter(start, (1, *(5 if start.ndim == 2 else 3,) * (start.ndim - 1)))
+    for _ in range(_ROBUST_STARTS if isinstance(term, Misfit) and term.model.solvable else 0):
+        assert isinstance(term, Misfit)
+        if (renewed := term.around(start)).has_curvature_of(term):
+            break
+        term, start = renewed, _least_squares(renewed)
+    return start
 
 
 def _least_squares(term: DataTerm) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels.groups import shrink_groups
 from ..support.overrides import shortcut
 from .base import Prior, as_float, check_step, fits
 from .calibration import Calibration
@@ -51,11 +52,17 @@ class GroupL1(Penalty):
             raise ValueError(f"GroupL1 groups over 'components', 'bands' or an array of integer labels, not {over!r}")
 
     def value(self, x: np.ndarray) -> float:
-        norms, weights, shares = self._groups(as_float(x))
-        return float(np.sum(weights * shares * norms, dtype=float))
+        x = as_float(x)
+        if (weights := self._weights_along_axis(x)) is not None:
+            axes, kept = list(range(x.ndim)), [axis for axis in range(x.ndim) if axis != self._axis]
+            return float(np.sum(weights.squeeze(self._axis) * np.sqrt(np.einsum(x, axes, x, axes, kept)), dtype=float))
+        norms, weights, sizes = self._groups(x)
+        return float(np.sum(weights * norms / sizes, dtype=float))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         tau, x = check_step(tau), as_float(x)
+        if (weights := self._weights_along_axis(x)) is not None:
+            return shrink_groups(x, tau * weights, self._axis)
         norms, weights, _ = self._groups(x)
         return x * (1 - _share_within(norms, tau * weights))
 
@@ -63,6 +70,8 @@ class GroupL1(Penalty):
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
         r"""Project each group on the ball :math:`\|x_G\|_2 \le \lambda_G`."""
         x = as_float(x)
+        if (weights := self._weights_along_axis(x)) is not None:
+            return shrink_groups(x, weights, self._axis, conjugate=True)
         norms, weights, _ = self._groups(x)
         return x * _share_within(norms, weights)
 
@@ -76,30 +85,36 @@ class GroupL1(Penalty):
     def _conjugate_value(self, y: np.ndarray) -> float:
         return zero_if_close(self.proxdual(y, 1.0), y)
 
-    def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-        """Return the norm and the weight of each entry's group, and the share of the group that each stands for."""
+    @property
+    def _axis(self) -> int:
+        return int(self.over == "bands")
+
+    def _weights_along_axis(self, x: np.ndarray) -> np.ndarray | None:
+        """Return the weight of each group if each is a whole line of x along `_axis`, and otherwise None."""
         if self.over == "bands" and x.ndim < 3:
             raise ValueError(f"groups over bands need coefficients of shape (r, bands, *signal), not {x.shape}")
         weight = self.weight_for(x)
-        if self.over != "groups" and weight.all():
-            # Each group has one weight and one norm, in arrays that are smaller than x.
-            axis, axes = int(self.over == "bands"), list(range(x.ndim))
-            weight = weight.reshape((1,) * (x.ndim - weight.ndim) + weight.shape)
-            if weight.shape[axis] > 1:
-                weight = 1 / np.mean(1 / weight, axis, keepdims=True)
-            norms = np.expand_dims(np.sqrt(np.einsum(x, axes, x, axes, axes[:axis] + axes[axis + 1 :])), axis)
-            return norms, weight * x.shape[axis] ** 0.5 if self._grows_with_size else weight, 1.0
+        if self.over == "groups" or not weight.all():
+            return None
+        weight = weight.reshape((1,) * (x.ndim - weight.ndim) + weight.shape)
+        if weight.shape[self._axis] > 1:
+            weight = 1 / np.mean(1 / weight, self._axis, keepdims=True)
+        return weight * x.shape[self._axis] ** 0.5 if self._grows_with_size else weight
+
+    def _groups(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the norm, the weight and the size of each entry's group."""
+        weight = self.weight_for(x)
         member = np.broadcast_to(weight > 0, x.shape).astype(x.dtype)
         sizes = np.maximum(self._sums(member), 1)
         reciprocals = self._sums(member / np.where(member, weight, 1))
         weights = member * sizes / np.where(reciprocals > 0, reciprocals, 1)
         norms = np.sqrt(self._sums(member * x * x))
-        return norms, weights * np.sqrt(sizes) if self._grows_with_size else weights, 1 / sizes
+        return norms, weights * np.sqrt(sizes) if self._grows_with_size else weights, sizes
 
     def _sums(self, x: np.ndarray) -> np.ndarray:
         """Return the sum over the group of each entry, in a shape that broadcasts to that of ``x``."""
         if self.over != "groups":
-            return x.sum(axis=1 if self.over == "bands" else 0, keepdims=True)
+            return x.sum(axis=self._axis, keepdims=True)
         if not fits(self._labels.shape, shape := x.shape[1:] or x.shape):
             raise ValueError(f"the labels of GroupL1 have shape {self._labels.shape}, but a component has {shape}")
         labels = np.broadcast_to(self._labels, shape).ravel()

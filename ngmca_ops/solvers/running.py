@@ -89,6 +89,8 @@ def run_to_end(
     except KeyboardInterrupt:
         reason = "interrupted"
         warn(f"interrupted after {len(run.history)} iterations: this is the latest iterate")
+    finally:
+        run.watcher = None  # it refers to the run, which would then outlive its use
     if reason == "iterations" and np.isfinite(residual := run.state.residual):
         left = f"about {run.distance:.0e} of its size" if run.distance < 1 else "far"
         warn(

@@ -62,9 +62,9 @@ class GeneralStep(LinearStep):
         D = self.dictionary
         return backward(D, self.correlation(targets) - self.model.product(forward(D, near)))
 
-    @cached_property
-    def _inverse(self) -> Solve:
-        return self._factorised() if math.prod(self.shape) <= MOST_DENSE_UNKNOWNS else self._conjugate_gradients
+    def _inverse(self, force: np.ndarray) -> np.ndarray:
+        is_small = math.prod(self.shape) <= MOST_DENSE_UNKNOWNS
+        return self._factorised(force) if is_small else self._conjugate_gradients(force)
 
     def _conjugate_gradients(self, force: np.ndarray) -> np.ndarray:
         if not np.isfinite(force).all():
@@ -114,12 +114,13 @@ class GeneralStep(LinearStep):
         """Return about the diagonal of ``K^T diag(weights) K`` in the cosine basis: the power that it gives noise."""
         if weights is None and (spectrum := K.gram_spectrum(COSINE)) is not None:
             return spectrum
-        if (key := (id(K), weights is None)) not in self.cache:  # it outlasts a change of the penalties
+        if (key := (id(K), weights is None)) not in self.diagonals:  # it outlasts a change of the penalties
             rng, roots = np.random.default_rng(0), 1.0 if weights is None else np.sqrt(weights)
             probes = (K.apply_adjoint(roots * rng.standard_normal((1, *K.dimsd))) for _ in range(_PROBES))
-            self.cache[key] = sum(COSINE.forward(probe, K.dims) ** 2 for probe in probes) / _PROBES
-        return self.cache[key]
+            self.diagonals[key] = sum(COSINE.forward(probe, K.dims) ** 2 for probe in probes) / _PROBES
+        return self.diagonals[key]
 
+    @cached_property
     def _factorised(self) -> Solve:
         matrix = self._data_matrix().copy()
         for split in self.plain_splits:
