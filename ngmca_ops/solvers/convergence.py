@@ -99,8 +99,10 @@ class Minimisation:
         rounding, earlier, first_within = min(tol, 8 * epsilon), None, math.inf
         best = self._best = BestPoint(self.problem, self.state.x)
         while (taken := len(self.history)) < iterations:
-            before, pairs = self.problem.signal(self.state.x), self._pairs()
-            self.take(min(max(taken // 4, 3), iterations - taken), rounding)
+            before, steps = self.problem.signal(self.state.x), min(max(taken // 4, 3), iterations - taken)
+            # Anderson's method would forget its course at each change, so an accelerated run has no legs.
+            legs = max(math.isqrt(steps) // 2, 1) if self.problem.convex and self._stepper() is self._adapted else 1
+            pairs = self._take_in_legs(steps, legs, rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
             if residual <= rounding:  # a fixed point, which no further step can improve
                 self.distance, self._best = 0.0, None
@@ -121,10 +123,27 @@ class Minimisation:
                 has_settled = not best.change > max(tol, _NEAR_ENOUGH)
                 if is_confirmed and has_settled and self.distance <= max(SLACK * tol, _NEAR_ENOUGH):
                     return True
-            # Two stretches with the same settings give a decay, so near the end those change after every other one.
-            may_change = count < iterations and (residual > tol or earlier is not None)
-            earlier = None if may_change and self._improve(pairs) else latest
+            # A decay shows between two stretches with the same settings, or with many. So near the end, the settings
+            # of a run without legs change after every other stretch.
+            may_change = count < iterations and (residual > tol or earlier is not None or legs > 1)
+            earlier = None if may_change and (self._rebalance(pairs) | self._renew_curvature()) and legs == 1 else latest
         return False
+
+    def _take_in_legs(self, steps: int, legs: int, tol: float) -> Pairs:
+        """Take ``steps`` steps, adapting the penalties between the legs. Return the pairs from before the last leg.
+
+        No one penalty suits all entries: in total variation, flat regions want a stiff one and edges a loose one.
+        Adapted often, it swings between the two, and serves each in turn.
+        """
+        pairs = self._pairs()
+        for leg in range(legs):
+            if leg:
+                self._rebalance(pairs)
+                pairs = self._pairs()
+            self.take((steps + leg) // legs, tol)
+            if self.state.residual <= tol:
+                break
+        return pairs
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the unknown and its signal, each meeting its constraints."""
@@ -155,20 +174,19 @@ class Minimisation:
         if self.watcher is not None:
             self.watcher(state)
 
-    def _improve(self, before: Pairs) -> bool:
-        """Adapt the solver to what the run has shown, and return whether anything changed."""
-        if not self.problem.convex or (solver := self._adapted) is None:
+    def _rebalance(self, before: Pairs) -> bool:
+        """Adapt the penalties to the moves since ``before``, and return whether they changed."""
+        if not before or (solver := self._adapted) is None:
             return False
-        if before:
-            self.solver = solver._rebalanced(before, self._pairs())
-        return self._renew_curvature() or self.solver is not solver
+        self.solver = solver._rebalanced(before, self._pairs())
+        return self.solver is not solver
 
     def _pairs(self) -> Pairs:
-        return self._adapted._pairs(self.problem, self.state) if self._adapted else []
+        return self._adapted._pairs(self.problem, self.state) if self._adapted and self.problem.convex else []
 
     def _renew_curvature(self) -> bool:
         data = self.problem.data
-        if not isinstance(data, Misfit):
+        if not (isinstance(data, Misfit) and self.problem.convex and self._adapted):
             return False
         renewed = data.around(self.problem.signal(self.state.x))
         if renewed.has_curvature_of(data):
