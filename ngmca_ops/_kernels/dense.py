@@ -118,6 +118,21 @@ def entrywise(ufunc: np.ufunc, x: np.ndarray, *others: Any, out: np.ndarray | No
     return result
 
 
+@kernel
+def _add_blend(total: np.ndarray, x: np.ndarray, y: np.ndarray, shares: np.ndarray) -> None:
+    of_x, of_y = shares[0], shares[1]
+    for j in range(len(total)):
+        total[j] += of_x * x[j] + of_y * y[j]
+
+
+def add_blend(total: np.ndarray, x: np.ndarray, y: np.ndarray, share: float) -> None:
+    """Add ``share * x + (1 - share) * y`` to ``total``. All three have one shape."""
+    if share != 1 and all(a.flags.carray and a.dtype == total.dtype for a in (total, x, y)):
+        _add_blend(total.reshape(-1), x.reshape(-1), y.reshape(-1), np.array([share, 1 - share], total.dtype))
+    else:
+        total += x if share == 1 else share * x + (1 - share) * y
+
+
 def row_norms(X: np.ndarray) -> np.ndarray:
     """Return the norm of each signal of ``X``."""
     return np.sqrt(squared_norms(X))

@@ -43,7 +43,7 @@ def shrink_groups(x: np.ndarray, radii: np.ndarray, axis: int, *, conjugate: boo
     out = np.empty(x.shape, x.dtype)
     if x.size:
         shape = (math.prod(x.shape[:axis]), x.shape[axis], -1)
-        groups, results = np.require(x, requirements="CAW").reshape(shape), out.reshape(shape)
+        groups, results = np.require(x, requirements=("C", "A", "W")).reshape(shape), out.reshape(shape)
         within = x.shape[axis + 1 :] if math.prod(radii.shape[axis:]) > 1 else radii.shape[axis + 1 :]
         table = np.array(np.broadcast_to(radii, (*x.shape[:axis], 1, *within)), x.dtype, order="C")
         table, scalars = table.reshape(len(groups), -1), np.array([0, 1, 0, 1] if conjugate else [1, -1, 0, 1], x.dtype)

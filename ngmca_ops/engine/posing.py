@@ -13,14 +13,12 @@ from ..losses.terms.misfit import Misfit
 from ..losses.terms.operator import OperatorLeastSquares
 from ..priors import Penalty, Prior
 from ..solvers import Problem
-from ..solvers.running import needs_start
+from ..solvers.running import WELL_CONDITIONED, needs_start
 from .outlier_thresholds import OutlierThresholds, slope_at_an_outlier
 from .subproblem import Subproblem
 from .target import Target
 from .thresholds import ThresholdRecord, Thresholds
 
-#: Least squares that is worse conditioned than this makes a poor start, and is beyond single precision.
-_WELL_CONDITIONED = 1e4
 _ROBUST_STARTS = 10
 
 
@@ -36,7 +34,7 @@ class PosedProblem:
         if (
             self.subproblem.is_plain
             and self.term.dtype != float
-            and (even := self.subproblem.even).condition > _WELL_CONDITIONED
+            and (even := self.subproblem.even).condition > WELL_CONDITIONED
         ):
             self.term = self.subproblem.even = LeastSquares(even.gram, even.correlation.astype(float))
         # The subproblem must not refer to this object: a cycle would keep the data in memory long after the run.
@@ -101,6 +99,6 @@ def _first_estimate(term: DataTerm) -> np.ndarray:
 
 def _least_squares(term: DataTerm) -> np.ndarray:
     model = term.model
-    if isinstance(model, OperatorLeastSquares) and not model.is_diagonal and model.condition > _WELL_CONDITIONED:
+    if isinstance(model, OperatorLeastSquares) and not model.is_diagonal and model.condition > WELL_CONDITIONED:
         return model.solve(model.correlation, model.curvatures.mean / 10)
     return model.minimiser()

@@ -14,7 +14,7 @@ import numpy as np
 
 from .admm import ADMM, ADMMState
 from .base import Solver
-from .linear_steps import GeneralStep, linear_step_kind
+from .linear_steps import IterativeStep, linear_step_kind
 from .problem import Problem
 from .splits import LossSplit
 
@@ -56,7 +56,7 @@ class Accelerated(Solver[ADMMState]):
     @staticmethod
     def suits(problem: Problem, state: ADMMState) -> bool:
         """Whether the steps are exact enough to be combined, and short enough for that to pay."""
-        is_exact = GeneralStep.is_small(problem) or linear_step_kind(problem) is not GeneralStep
+        is_exact = linear_step_kind(problem) is not IterativeStep
         is_small = 0 < sum(u.size for u in state.u) <= _MOST_ENTRIES
         return problem.convex and is_exact and is_small and state.x.dtype == np.float64
 

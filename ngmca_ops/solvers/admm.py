@@ -111,13 +111,13 @@ class ADMM(PenalisedSolver[ADMMState]):
         return ADMMState(x, SplitVariables(targets, u), u, linear.penalties, problem.signal(x), linear.rho)
 
     def step(self, problem: Problem, state: ADMMState) -> ADMMState:
-        # With tight frames, a fit runs _step_in_place instead: these same lines, fused into one pass over each array.
+        # A fit and solve run _step_in_place instead: these same lines, fused into fewer passes over each array.
         linear = self._linear_step(problem, state)
         g, rho = [split.g for split in linear.splits], linear.penalties
         Kx, u = [split.apply(state.x) for split in linear.splits], linear.rescaled(state.u, state.rho)
-        terms, mu = range(len(g)), self.relaxation if state.residual < math.inf else 1.0  # the first state has no z
+        terms, mu = range(len(g)), self._relaxation_at(state)
 
-        v = [u[i] + Kx[i] if mu == 1 else u[i] + state.z[i] + mu * (Kx[i] - state.z[i]) for i in terms]
+        v = [u[i] + Kx[i] if mu == 1 else u[i] + mu * Kx[i] + (1 - mu) * state.z[i] for i in terms]
         z = [g[i].prox(v[i], 1 / rho[i]) for i in terms]
         u = [v[i] - z[i] for i in terms]
         x, signal = linear.solve([z[i] - u[i] for i in terms], near=state.x, images=Kx)
@@ -139,6 +139,9 @@ class ADMM(PenalisedSolver[ADMMState]):
     def _given_rho(self) -> float | None:
         return self.rho if self.step_size is None else 1 / self.step_size
 
+    def _relaxation_at(self, state: ADMMState) -> float:
+        return self.relaxation if state.residual < math.inf else 1.0  # the first state has no z
+
     def _has_open_penalty(self) -> bool:
         return self._given_rho is None and self.penalty is None and acts_as(self, ADMM)
 
@@ -150,11 +153,10 @@ class ADMM(PenalisedSolver[ADMMState]):
     @shortcut
     def _step_in_place(self, problem: Problem, state: ADMMState) -> ADMMState:
         linear = self._linear_step(problem, state)
-        if not (isinstance(linear, FrameStep) and linear.can_fuse and self.relaxation == 1):
+        if not linear.can_step_in_place(self.relaxation):
             return self.step(problem, state)
         u = linear.rescaled(state.u, state.rho, in_place=True)
-        z, primal = linear.update_in_place(state.x, state.signal, state.z, u)
-        x, signal = linear.solve(z.targets, near=state.x)
+        x, signal, z, primal = linear.step_in_place(state.x, state.signal, state.z, u, self._relaxation_at(state))
         residuals = problem.residuals(primal, squared_norm(signal, state.signal), signal)
         return ADMMState(x, z, u, linear.penalties, signal, linear.rho, **residuals)
 

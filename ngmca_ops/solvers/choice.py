@@ -17,7 +17,7 @@ from .condat_vu import CondatVu
 from .coordinate_descent import CoordinateDescent
 from .forward_backward import ForwardBackward
 from .generalized_forward_backward import GeneralizedForwardBackward
-from .linear_steps import FrameStep, GeneralStep, SpectralStep, linear_step_kind
+from .linear_steps import FrameStep, GeneralStep, IterativeStep, SpectralStep, linear_step_kind
 from .linear_steps.spectral import shared_basis
 from .problem import Problem
 from .working_set import has_matrix
@@ -110,6 +110,8 @@ def _to_the_end(problem: Problem) -> Iterator[_Candidate]:
         elif GeneralStep.is_small(problem):
             yield _Candidate(admm, "the linear system of each step is small enough to factorise")
         yield _forward_backward()
+        if problem.data.quadratic and not needs_gradient(problem) and IterativeStep.lacks_preconditioner(problem):
+            yield _Candidate(ChambollePock(), "the data term has a prox, and the operators have no structure to use")
         yield _Candidate(admm, "a few conjugate gradients in each step make up for badly conditioned operators")
     yield from _for_few_steps(problem)
 

@@ -33,6 +33,8 @@ _LEAST_STEPS = 300
 _PLAIN_STEPS = 30
 #: Steps before the cost is watched. Stretches are so short at first that this would slow a run.
 _UNWEIGHED_STEPS = 16
+#: The penalties are adapted this often in a long stretch. Stretches grow, so the changes still become ever rarer.
+_LEGS, _SHORTEST_LEG = 3, 8
 
 
 class _Stretch(NamedTuple):
@@ -101,7 +103,8 @@ class Minimisation:
         while (taken := len(self.history)) < iterations:
             before, steps = self.problem.signal(self.state.x), min(max(taken // 4, 3), iterations - taken)
             # Anderson's method would forget its course at each change, so an accelerated run has no legs.
-            legs = max(math.isqrt(steps) // 2, 1) if self.problem.convex and self._stepper() is self._adapted else 1
+            is_adapted = self.problem.convex and self._stepper() is self._adapted
+            legs = _LEGS if is_adapted and steps >= _LEGS * _SHORTEST_LEG else 1
             pairs = self._take_in_legs(steps, legs, rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
             if residual <= rounding:  # a fixed point, which no further step can improve
@@ -126,7 +129,8 @@ class Minimisation:
             # A decay shows between two stretches with the same settings, or with many. So near the end, the settings
             # of a run without legs change after every other stretch.
             may_change = count < iterations and (residual > tol or earlier is not None or legs > 1)
-            earlier = None if may_change and (self._rebalance(pairs) | self._renew_curvature()) and legs == 1 else latest
+            has_changed = may_change and self._rebalance(pairs) | self._renew_curvature()
+            earlier = None if has_changed and legs == 1 else latest
         return False
 
     def _take_in_legs(self, steps: int, legs: int, tol: float) -> Pairs:
@@ -178,7 +182,7 @@ class Minimisation:
         """Adapt the penalties to the moves since ``before``, and return whether they changed."""
         if not before or (solver := self._adapted) is None:
             return False
-        self.solver = solver._rebalanced(before, self._pairs())
+        self.solver = solver._rebalanced(before, self._pairs(), self.state)
         return self.solver is not solver
 
     def _pairs(self) -> Pairs:

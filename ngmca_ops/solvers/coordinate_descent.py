@@ -9,11 +9,12 @@ import numpy as np
 from .._kernels.closed_form import sweep
 from .._kernels.dense import squared_norm
 from ..losses import LeastSquares
+from ..losses.terms.base import typical
 from ..support.overrides import shortcut
 from .base import Inner, Solver, State
 from .problem import Problem
 from .splits import Entrywise, is_entrywise
-from .working_set import has_matrix, working_set_step
+from .working_set import column_energies, has_matrix, working_set_step
 
 
 class CoordinateDescent(Solver[State]):
@@ -60,7 +61,7 @@ class CoordinateDescent(Solver[State]):
 
     def step_sizes(self, problem: Problem) -> dict[str, float]:
         if has_matrix(problem):
-            return {"typical entry": 1 / problem.data.model.curvatures.mean}
+            return {"typical entry": 1 / typical(column_energies(problem))}
         return {f"row {i}": 1 / (float(row.max()) or 1.0) for i, row in enumerate(problem.data.model.diagonal)}
 
     def start(self, problem: Problem, signal: np.ndarray | None = None) -> State:

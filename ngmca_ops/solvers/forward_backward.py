@@ -58,7 +58,8 @@ class ForwardBackward(Solver[ForwardBackwardState]):
         self.accelerate, self.step_size, self.gamma, self.tau = accelerate, step_size, gamma, tau
 
     def objection(self, problem: Problem) -> str | None:
-        if problem.data.lipschitz is None:
+        # The constant may take many products to measure, so it is asked for only where it can be missing.
+        if not problem.data.quadratic and problem.data.lipschitz is None:
             return NO_GRADIENT
         if len(problem.terms) > 1:
             return f"it takes one non-smooth term, and there are {len(problem.terms)}"

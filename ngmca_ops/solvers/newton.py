@@ -48,7 +48,7 @@ def newton_in_box(cost: BoxedQuadratic, x: np.ndarray, residual: np.ndarray) -> 
         direction = -_solve_large(cost, cost.M.T @ residual + cost.tilt, width)
         # Up to the first bound the cost is sure to fall, and it may beyond, where many entries stop at once.
         first = float(np.clip(cost.room(old := x[free], direction).min() * (1 + 1e-12), 1e-300, 1))
-        tried = np.clip(old + np.geomspace(1, first, 8)[:, None] * direction, cost.lower, cost.upper)
+        tried = np.clip(old + first ** np.linspace(0, 1, 8)[:, None] * direction, cost.lower, cost.upper)
         x[free] = new = cost.best_of(tried, old, residual)
         if (inside := (cost.lower < new) & (new < cost.upper)).all() or not inside.any():
             break
@@ -85,8 +85,10 @@ def _solve_large(cost: BoxedQuadratic, slope: np.ndarray, width: int) -> np.ndar
     if size * width**2 > MOST_DENSE_UNKNOWNS**3:
         gram = LinearOperator((size, size), lambda x: M.T @ (M @ x), dtype=float)
         return cg(gram, slope, rtol=1e-10, maxiter=_GRADIENT_STEPS, M=scipy.sparse.diags_array(1 / cost.energies))[0]
-    below, bands = scipy.sparse.tril(M.T @ M, -1, "coo"), np.zeros((width, size))
-    bands[0], bands[below.row - below.col, below.col] = (1 + _RIDGE) * cost.energies, below.data
+    gram, bands = M.T @ M, np.zeros((width, size))
+    rows, columns = np.repeat(np.arange(size), np.diff(gram.indptr)), gram.indices
+    bands[np.abs(rows - columns), np.minimum(rows, columns)] = gram.data
+    bands[0] = (1 + _RIDGE) * cost.energies
     return scipy.linalg.cho_solve_banded((scipy.linalg.cholesky_banded(bands, lower=True), True), slope)
 
 

@@ -10,7 +10,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from .._kernels.dense import squared_norm
-from .base import Solver, StateT
+from .base import Solver, State, StateT
 from .problem import Problem
 
 #: For each penalty, the primal and the dual variable that it couples, in the norm in which the method contracts.
@@ -23,6 +23,8 @@ _FACTORS = 1e-12, 1e6
 _IDLE = 1e-3
 #: A change by less than this factor is not worth a new factorisation.
 _WORTH_CHANGING = 1.3
+#: No penalty is lowered while the primal residual is over this many times the dual one.
+_LOPSIDED = 10
 
 
 class PenalisedSolver(Solver[StateT]):
@@ -38,7 +40,7 @@ class PenalisedSolver(Solver[StateT]):
     def _pairs(self, problem: Problem, state: StateT) -> Pairs:
         """Return the variables of ``state``, in arrays that later steps leave alone."""
 
-    def _rebalanced(self, before: Pairs, after: Pairs) -> Self:
+    def _rebalanced(self, before: Pairs, after: Pairs, state: State) -> Self:
         """Return this solver, or a copy whose penalties are nearer to where the two of each pair travel equally far.
 
         The bound on the number of steps is the distance to the solution, ``rho |z - z*|^2 + |y - y*|^2 / rho``. The
@@ -48,6 +50,9 @@ class PenalisedSolver(Solver[StateT]):
         primal, dual = moves.reshape(-1, 2).T
         with np.errstate(all="ignore"):
             changes = np.clip(np.nan_to_num((dual / primal) ** (_BOLDNESS / 2), nan=1.0), 0.1, 10)
+        if (state.primal_residual or 0.0) > _LOPSIDED * (state.dual_residual or 0.0):
+            # The splits swing far apart, which moves over many steps do not show. A looser penalty would feed that.
+            changes = np.maximum(changes, 1)
         old = np.array(self._factors or np.ones(len(changes)))
         new = np.clip(old * changes, *_FACTORS)
         if dual.any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,6 +21,8 @@ from .problem import Problem
 _REWEIGHTINGS = 8
 #: In units of a solver's usual steps. The first steps under a robust loss swing out to the outliers and back.
 _STEPS_UNDER_A_LOSS = 20
+#: Least squares that is worse conditioned than this makes a poor start, and is beyond single precision.
+WELL_CONDITIONED = 1e4
 
 
 class Posed(Protocol):
@@ -46,6 +49,19 @@ def needs_start(problem: Problem) -> bool:
     return not (problem.convex and isinstance(problem.data.model, OperatorLeastSquares))
 
 
+def _first_signal(posed: Posed, problem: Problem) -> np.ndarray | None:
+    """Return the estimate to start from, or None for zero."""
+    if posed.follows_estimate:
+        return posed.start
+    if not needs_start(problem):
+        return None
+    if problem.convex and problem.data.model.condition > WELL_CONDITIONED:
+        # Between similar columns, least squares swings far out on the noise, and the way back can be half of the run.
+        with suppress(NotImplementedError):  # a prior that is known by its prox alone
+            return min(posed.start, None, key=lambda signal: problem.cost(problem.feasible(problem.unknown(signal))[0]))
+    return posed.start
+
+
 def run_to_end(
     posed: Posed,
     solver: Solver[Any] | None,
@@ -67,8 +83,7 @@ def run_to_end(
         raise ValueError(fault)
     if doubt := doubt_about_boundary(problem):
         warn(doubt)
-    is_spared = not (needs_start(problem) or posed.follows_estimate)
-    run = Minimisation(problem, solver, posed.start if start is None and not is_spared else start)
+    run = Minimisation(problem, solver, _first_signal(posed, problem) if start is None else start)
 
     def watch(state: State) -> None:
         bar.update()

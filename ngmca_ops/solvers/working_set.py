@@ -28,7 +28,7 @@ def working_set_step(problem: Problem, start: np.ndarray, sweeps: int | None) ->
     """Return a better point, having worked only on the entries that are in use and on those that most want to be."""
     f, g = cast(OperatorLeastSquares, problem.data), cast(ClosedForm, problem.terms[0].prior._closed_form())
     g = g._replace(weight=np.broadcast_to(g.weight, start.shape).astype(float).ravel())
-    M, x, energies = f.matrix, start.astype(float).ravel(), _energies(problem)
+    M, x, energies = f.matrix, start.astype(float).ravel(), column_energies(problem)
     residual = M[:, (nonzero := np.flatnonzero(x))] @ x[nonzero] - (np.sqrt(f.weights, dtype=float) * f.Y).ravel()
     slope = M.T @ residual
 
@@ -55,7 +55,7 @@ def working_set_step(problem: Problem, start: np.ndarray, sweeps: int | None) ->
     return x.reshape(start.shape).astype(start.dtype)
 
 
-def _energies(problem: Problem) -> np.ndarray:
+def column_energies(problem: Problem) -> np.ndarray:
     """Return the squared norm of each column. One that is zero gets a typical value, so that the prior acts there."""
     if "energies" not in problem.cache:
         M = cast(OperatorLeastSquares, problem.data).matrix

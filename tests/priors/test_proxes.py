@@ -95,7 +95,9 @@ def test_paper_6_is_a_closed_form():
 @pytest.mark.parametrize("dictionary", [Rd.T, Wd.T, M.T])
 def test_synthesis(dictionary):
     x, c = rng.standard_normal((3, N)), cp.Variable((3, dictionary.shape[1]))
-    cp.Problem(cp.Minimize(cp.sum_squares(c @ dictionary.T - x) / 2 + TAU * l1(c, 0.4))).solve(cp.CLARABEL)
+    cp.Problem(cp.Minimize(cp.sum_squares(c @ dictionary.T - x) / 2 + TAU * l1(c, 0.4))).solve(
+        cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12
+    )
     assert_allclose(ng.Synthesis(dictionary, ng.L1(0.4)).prox(x, TAU), c.value @ dictionary.T, atol=5e-5)
 
 

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._kernels.dense import squared_norm
 from ...operators import Identity, Operator
-from ...operators.fast_bases import FAST_BASES, FastBasis
+from ...operators.fast_bases import COMPLEX_FOURIER, FAST_BASES, FastBasis
 from ...support.overrides import acts_as
 from ..propagation import carried_noise, dense_transpose
 from .base import Curvatures, Quadratic, reciprocal, spread, typical
@@ -114,8 +114,8 @@ class OperatorLeastSquares(Quadratic):
         if not (size := float(np.abs(self.correlation).max())):
             return 0.0
         slope = self.correlation / size
-        length = squared_norm(slope)
-        return length * (size * length / (float(np.vdot(slope, self.product(slope))) or np.inf)) ** 2
+        length, image = squared_norm(slope), self.predict(slope)
+        return length * (size * length / (float(np.vdot(self._weighted(image), image)) or np.inf)) ** 2
 
     # What the structure of K allows.
 
@@ -142,7 +142,8 @@ class OperatorLeastSquares(Quadratic):
 
     @cached_property
     def _basis(self) -> FastBasis | None:
-        return next((basis for basis in FAST_BASES if self.is_diagonal_in(basis)), None)
+        bases = sorted(FAST_BASES, key=lambda basis: basis is not COMPLEX_FOURIER)  # real signals refuse it at no cost
+        return next((basis for basis in bases if self.is_diagonal_in(basis)), None)
 
     @cached_property
     def dense(self) -> np.ndarray:

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...losses.terms.misfit import Misfit
 from ..problem import Problem, Term, squared_gain
 from ..splits import LossSplit, Split, is_entrywise
+
+
+class Stepped(NamedTuple):
+    """What a step of ADMM gives, besides the multipliers. ``primal`` is the squared primal residual."""
+
+    x: np.ndarray
+    signal: np.ndarray
+    z: Sequence[np.ndarray]
+    primal: float
 
 
 class LinearStep(ABC):
@@ -59,15 +68,18 @@ class LinearStep(ABC):
         A method that solves for the change in x starts from ``near``, whose ``images`` are ``K_i near``.
         """
 
+    def can_step_in_place(self, relaxation: float) -> bool:
+        return True
+
+    @abstractmethod
+    def step_in_place(
+        self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray], relaxation: float
+    ) -> Stepped:
+        """Take a whole step of ADMM in few passes and with few new arrays. It updates ``u``, and may spoil ``z``."""
+
     def on_signal(self, term: Term) -> bool:
         """Whether a term acts on the signal D x, as opposed to the coefficients x."""
         return term.dictionary is self.dictionary
-
-    def correlation(self, targets: Sequence[np.ndarray]) -> np.ndarray:
-        """Return the right-hand side that the data give."""
-        if isinstance(self.data, Misfit):
-            return self.data.model.back_project(self.data.model.weights * targets[-1])
-        return self.model.correlation
 
     def squared_length(self, i: int, difference: np.ndarray) -> float:
         """Return the squared length of a difference in split ``i``, in the units of the signal."""

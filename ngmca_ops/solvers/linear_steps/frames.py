@@ -10,10 +10,11 @@ import numpy as np
 from ..._kernels.closed_form import ClosedForm
 from ..._kernels.closed_form import split as fused_split
 from ..._kernels.dense import entrywise
+from ...losses.terms.misfit import Misfit
 from ...operators import Operator
 from ...priors import Prior
 from ..problem import Problem, Term, squared_gain
-from .base import LinearStep
+from .base import LinearStep, Stepped
 
 
 class _Frame(NamedTuple):
@@ -37,8 +38,6 @@ class FrameStep(LinearStep):
     def __init__(self, problem: Problem, rho: float, as_given: bool, factors: Sequence[float]) -> None:
         super().__init__(problem, rho, as_given, factors)
         self._frames = [_Frame.of(term, self.on_signal(term)) for term in self.terms]
-        #: Whether `update_in_place` applies, which takes one number for each penalty.
-        self.can_fuse = not any(isinstance(penalty, np.ndarray) for penalty in self.penalties)
 
     @staticmethod
     def objection(problem: Problem, as_given: bool = False) -> str | None:
@@ -61,7 +60,7 @@ class FrameStep(LinearStep):
         on_signal, on_coefficients = _Springs(), _Springs()
         for frame, target, rho in zip(self._frames, targets, self.penalties, strict=False):
             (on_signal if frame.on_signal else on_coefficients).add(frame, target, rho)
-        target, D = on_signal.plus(self.correlation(targets)), self.dictionary
+        target, D = on_signal.plus(self._correlation(targets)), self.dictionary
         if D is None:
             x = self.model.solve(target, on_signal.stiffness)
             return x, x
@@ -72,10 +71,19 @@ class FrameStep(LinearStep):
         x = D.apply_adjoint((signal - anchored) / scale)
         return entrywise(np.add, x, anchor, out=x), signal
 
-    def update_in_place(
-        self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray]
-    ) -> tuple[SplitVariables, float]:
-        """Take the z and u steps in the arrays of ``z`` and ``u``. Return z, and the squared primal residual."""
+    def _correlation(self, targets: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the right-hand side that the data give."""
+        if isinstance(self.data, Misfit):
+            return self.data.model.back_project(self.data.model.weights * targets[-1])
+        return self.model.correlation
+
+    def can_step_in_place(self, relaxation: float) -> bool:
+        # Its kernel takes one number for each penalty, and writes over z without reading it.
+        return relaxation == 1 and not any(isinstance(penalty, np.ndarray) for penalty in self.penalties)
+
+    def step_in_place(
+        self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray], relaxation: float
+    ) -> Stepped:
         # A prox may have returned an array that is not ours to write into.
         buffers = z.targets if isinstance(z, SplitVariables) else [np.empty_like(u_i) for u_i in u]
         primal = 0.0
@@ -86,7 +94,7 @@ class FrameStep(LinearStep):
             else:
                 K.apply(point, out=image)
             primal += share * _update_split(frame, image, u_i, float(split.rho))
-        return SplitVariables(buffers, u), primal
+        return Stepped(*self.solve(buffers, x), SplitVariables(buffers, u), primal)
 
 
 class SplitVariables(Sequence[np.ndarray]):

@@ -1,36 +1,35 @@
-"""The x-update for any operators, by a factorisation or by conjugate gradients."""
+"""The x-update for any operators, by a factorisation."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import LinearOperator, cg
 
+from ..._kernels.dense import add_blend
 from ...losses.propagation import dense_transpose
 from ...losses.terms.base import reciprocal
 from ...losses.terms.operator import MOST_DENSE_UNKNOWNS, OperatorLeastSquares
 from ...operators import Operator
-from ...operators.fast_bases import COSINE, FastBasis
+from ...operators.fast_bases import FastBasis
 from ...operators.optional import backward, forward
-from ..problem import Problem, squared_gain
+from ..problem import Problem
 from ..splits import has_exact_prox
-from .base import LinearStep
-
-#: Conjugate gradients start from the last x, so cutting their residual by a fixed factor makes their errors summable.
-_REDUCTION = 0.3
-_MOST_GRADIENT_STEPS = 20
-_PROBES = 16
+from .base import LinearStep, Stepped
 
 Solve: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 class GeneralStep(LinearStep):
-    """Solves ``(D^T H D + sum_i rho_i K_i^T K_i) x = D^T B + sum_i rho_i K_i^T t_i`` for the change in x."""
+    """Solves ``(D^T H D + sum_i rho_i K_i^T K_i) x = D^T B + sum_i rho_i K_i^T t_i`` for the change in x.
+
+    It does so by a factorisation, which suits a problem that `is_small`. Its subclasses have other ways.
+    """
+
+    _buffers: Sequence[np.ndarray] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,35 +51,44 @@ class GeneralStep(LinearStep):
     def solve(
         self, targets: Sequence[np.ndarray], near: np.ndarray, images: Sequence[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        force = self._data_force(targets, near)
-        for split, target, image in zip(self.plain_splits, targets, images, strict=False):
-            force += split.adjoint(split.rho * (target - image))
-        x = near + self._inverse(force).reshape(near.shape).astype(near.dtype, copy=False)
+        return self._solve_for([image - target for image, target in zip(images, targets, strict=True)], near)
+
+    def step_in_place(
+        self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray], relaxation: float
+    ) -> Stepped:
+        new_z, primal, self._buffers = [], 0.0, self._buffers or [np.empty_like(u_i) for u_i in u]
+        for i, (split, image, u_i) in enumerate(zip(self.splits, self._buffers, u, strict=True)):
+            split.apply(x, out=image)
+            add_blend(u_i, image, z[i], relaxation)  # u is now v
+            z_i = split.g.prox(u_i, 1 / split.rho)
+            new_z.append(z_i := z_i.copy() if np.may_share_memory(z_i, u_i) else z_i)
+            u_i -= z_i
+            image -= z_i
+            primal += self.squared_length(i, image)
+            image += u_i
+        return Stepped(*self._solve_for(self._buffers, x), new_z, primal)
+
+    def _solve_for(self, excesses: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and its signal, given each ``K_i near - t_i`` in an array that may be spoiled."""
+        loss_is_split = len(self.splits) > len(self.terms)
+        force = np.zeros_like(near) if loss_is_split else self._data_force(near)
+        for split, excess in zip(self.splits, excesses, strict=True):
+            excess *= split.rho
+            force -= split.adjoint(excess)
+        x = self._change(force).astype(near.dtype, copy=False)
+        x += near
         return x, forward(self.dictionary, x)
 
-    def _data_force(self, targets: Sequence[np.ndarray], near: np.ndarray) -> np.ndarray:
+    def _data_force(self, near: np.ndarray) -> np.ndarray:
         D = self.dictionary
-        return backward(D, self.correlation(targets) - self.model.product(forward(D, near)))
+        return backward(D, self.model.correlation - self.model.product(forward(D, near)))
 
-    def _inverse(self, force: np.ndarray) -> np.ndarray:
-        is_small = math.prod(self.shape) <= MOST_DENSE_UNKNOWNS
-        return self._factorised(force) if is_small else self._conjugate_gradients(force)
-
-    def _conjugate_gradients(self, force: np.ndarray) -> np.ndarray:
-        if not np.isfinite(force).all():
-            return force
-        system, guess = (self._flat(function) for function in (self._product, self._preconditioner))
-        return cg(system, force.ravel(), rtol=_REDUCTION, maxiter=_MOST_GRADIENT_STEPS, M=guess)[0]
-
-    def _flat(self, function: Solve) -> LinearOperator:
-        size = math.prod(self.shape)
-        return LinearOperator((size, size), lambda x: function(x.reshape(self.shape)).ravel(), dtype=self.model.dtype)
+    def _change(self, force: np.ndarray) -> np.ndarray:
+        """Return the change in x that ``force`` brings about, in an array that nothing else holds."""
+        return self._factorised(force).reshape(force.shape)
 
     def _data_product(self, x: np.ndarray) -> np.ndarray:
         return backward(self.dictionary, self.model.product(forward(self.dictionary, x)))
-
-    def _product(self, x: np.ndarray) -> np.ndarray:
-        return sum((split.adjoint(split.rho * split.apply(x)) for split in self.plain_splits), self._data_product(x))
 
     def _stiffness(self, of_operator: Callable[[Operator], Any]) -> Any:
         """Return ``sum_i rho_i K_i^T K_i``, given what stands for ``K^T K``."""
@@ -95,30 +103,6 @@ class GeneralStep(LinearStep):
             else partial(np.multiply, reciprocal(stiffness, model.dtype))
         )
         return lambda force: basis.inverse(divide(basis.forward(force, dims)), dims)
-
-    @cached_property
-    def _preconditioner(self) -> Solve:
-        """The inverse of a system that is like this one, and easy."""
-        model = self.model
-        if self.dictionary is not None:
-            return lambda force: force
-        if model.grading is not None:  # as if the operators of the priors were tight frames
-            return partial(model.solve, shift=self._stiffness(lambda K: squared_gain(K) / 2))
-        # As if the cosine transform diagonalised everything, which it nearly does for blurs and projections.
-        stiffness = self._stiffness(self._cosine_diagonal)
-        if isinstance(model, OperatorLeastSquares):
-            return self._inverse_in(COSINE, stiffness + self._cosine_diagonal(model.K, model.weights), with_data=False)
-        return self._inverse_in(COSINE, stiffness, with_data=True)
-
-    def _cosine_diagonal(self, K: Operator, weights: np.ndarray | None = None) -> np.ndarray:
-        """Return about the diagonal of ``K^T diag(weights) K`` in the cosine basis: the power that it gives noise."""
-        if weights is None and (spectrum := K.gram_spectrum(COSINE)) is not None:
-            return spectrum
-        if (key := (id(K), weights is None)) not in self.diagonals:  # it outlasts a change of the penalties
-            rng, roots = np.random.default_rng(0), 1.0 if weights is None else np.sqrt(weights)
-            probes = (K.apply_adjoint(roots * rng.standard_normal((1, *K.dimsd))) for _ in range(_PROBES))
-            self.diagonals[key] = sum(COSINE.forward(probe, K.dims) ** 2 for probe in probes) / _PROBES
-        return self.diagonals[key]
 
     @cached_property
     def _factorised(self) -> Solve:

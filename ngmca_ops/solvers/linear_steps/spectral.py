@@ -47,14 +47,11 @@ class SpectralStep(GeneralStep):
     def _is_graded(self) -> bool:
         return False
 
-    def _data_force(self, targets: Any, near: np.ndarray) -> np.ndarray:
-        return super()._data_force(targets, near) if self.holds_data else np.zeros_like(near)
-
-    def _inverse(self, force: np.ndarray) -> np.ndarray:
-        return self._division(force)
+    def _change(self, force: np.ndarray) -> np.ndarray:
+        return self._inverse(force)
 
     @cached_property
-    def _division(self) -> Callable[[np.ndarray], np.ndarray]:
+    def _inverse(self) -> Callable[[np.ndarray], np.ndarray]:
         return self._inverse_in(
             self.basis, self._stiffness(lambda K: _spectrum_or_bound(K, self.basis)), self.holds_data
         )
