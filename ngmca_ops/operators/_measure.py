@@ -112,7 +112,12 @@ def gram_spectrum(operator: Operator, basis: FastBasis) -> Array | None:
     largest = np.abs(of_ones).max()
     if np.abs(of_noise - of_ones.real * coefficients).max() > 1e-10 * largest:
         return None
-    spectrum = np.where(of_ones.real > 1e-14 * largest, of_ones.real, 0)  # below that, it is rounding
+    return cleaned(of_ones.real)
+
+
+def cleaned(eigenvalues: Array) -> Array:
+    """A read-only copy, with zeros in place of what is only rounding."""
+    spectrum = np.where(eigenvalues > 1e-14 * eigenvalues.max(), eigenvalues, 0)
     spectrum.flags.writeable = False
     return spectrum
 

@@ -288,11 +288,14 @@ class Operator(pylops.LinearOperator):
         if self._overridden:
             return self._plain().gram_spectrum(basis)
         if (key := f"{basis.name} spectrum") not in self._cache:
-            self._cache[key] = _measure.gram_spectrum(self, basis)
+            self._cache[key] = self._gram_spectrum(basis)
         return self._cache[key]
 
     def _norm(self) -> float:
         return _measure.norm_bound(self)
+
+    def _gram_spectrum(self, basis: FastBasis) -> Array | None:
+        return _measure.gram_spectrum(self, basis)
 
     def _atom_norms(self) -> Array:
         return _measure.row_norms(self)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._kernels.threads import in_parallel
 from ..support.shapes import Array, ShapeLike, as_shape, show_shape
+from . import _measure
 from ._arguments import as_axes, as_boundary, finite_copy
 from ._convolution_passes import Pass, cheapest_passes, wrapped
 from .base import Operator
-from .fast_bases import COSINE
+from .fast_bases import COSINE, FOURIER, FastBasis
 
 _SAMPLES_AT_ONCE = 2**14  # a batch is worked through in parts, so that the extended signals stay in the cache
 
@@ -91,6 +92,13 @@ class Convolution(Operator):
             for length, size in zip(self.dims, self.kernel.shape, strict=True)
         ]
         return float(np.abs(scipy.fft.rfftn(wrapped(self.kernel, periods, [0] * len(periods)))).max())
+
+    def _gram_spectrum(self, basis: FastBasis) -> Array | None:
+        if self.boundary != "periodic":
+            return super()._gram_spectrum(basis)
+        if basis is not FOURIER:
+            return None
+        return _measure.cleaned(np.abs(scipy.fft.rfftn(wrapped(self.kernel, self.dims, [0] * len(self.dims)))) ** 2)
 
     def _kernel_fits(self) -> bool:
         return all(size <= length for size, length in zip(self.kernel.shape, self.dims, strict=True))

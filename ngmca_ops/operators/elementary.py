@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 import scipy.fft
 
 from .._kernels import convolution as kernels
@@ -15,6 +16,7 @@ from ._arguments import as_boundary
 from .along_axes import AlongAxes
 from .bands import Bands
 from .base import Operator
+from .fast_bases import COSINE, FOURIER, FastBasis
 
 
 class Identity(Operator):
@@ -110,6 +112,16 @@ class FiniteDifference(AlongAxes):
         lengths = [self.dims[axis] for axis in self._chosen_axes]
         highest = [n // 2 / n if self.boundary == "periodic" else (n - 1) / (2 * n) for n in lengths]  # frequencies
         return math.hypot(*(2 * math.sin(math.pi * frequency) for frequency in highest))
+
+    def _gram_spectrum(self, basis: FastBasis) -> Array | None:
+        if basis is not (FOURIER if self.boundary == "periodic" else COSINE):
+            return None
+        frequencies = [np.arange(n) / (n if basis is FOURIER else 2 * n) for n in self.dims]
+        if basis is FOURIER:
+            frequencies[-1] = np.fft.rfftfreq(self.dims[-1])
+        grid = np.ix_(*frequencies)
+        spectrum = sum(4 * np.sin(np.pi * grid[axis]) ** 2 for axis in self._chosen_axes)
+        return np.broadcast_to(spectrum, [len(along) for along in frequencies])
 
     def _atom_norms(self) -> Array:
         return self._uniform(math.sqrt(2))

@@ -16,6 +16,7 @@ from ._arguments import finite_copy
 from ._printing import Notation
 from .bands import Bands
 from .base import Operator, OperatorLike
+from .fast_bases import FastBasis
 
 # Up to this size, one product of a dense matrix with its transpose is faster than the passes that estimate its norm.
 _MOST_GRAM_ROWS = 1024
@@ -196,6 +197,9 @@ class Reshaped(Operator):
 
     def _norm(self) -> float:
         return self.operator.norm()
+
+    def _gram_spectrum(self, basis: FastBasis) -> Array | None:
+        return self.operator.gram_spectrum(basis) if self.dims == self.operator.dims else super()._gram_spectrum(basis)
 
     def _atom_norms(self) -> Array:
         return self._reshaped(self.operator.atom_norms(), self.dimsd)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..losses.terms.operator import MOST_DENSE_UNKNOWNS
 
-_SPARSE_STEPS = 5
+_SPARSE_STEPS = 8
 _GRADIENT_STEPS = 50
 #: Where the columns are dependent, this ridge gives a long step along which only the linear term changes.
 _RIDGE = 1e-11
@@ -43,17 +46,17 @@ def newton_in_box(cost: BoxedQuadratic, x: np.ndarray, residual: np.ndarray) -> 
     width = _bandwidth(cost.M)
     if len(x) <= min(MOST_DENSE_UNKNOWNS, 4 * width):
         return cost.best_of(_follow_the_bounds(cost, x, residual)[None], x, residual)
-    x, free = x.copy(), np.arange(len(x))
+    free, transposed = np.ones(len(x), bool), cost.M.T
+    solve = _by_bands(cost, width) if len(x) * width**2 <= MOST_DENSE_UNKNOWNS**3 else partial(_by_gradients, cost)
     for _ in range(_SPARSE_STEPS):
-        direction = -_solve_large(cost, cost.M.T @ residual + cost.tilt, width)
+        direction = -solve(free * (transposed @ residual + cost.tilt), free)
         # Up to the first bound the cost is sure to fall, and it may beyond, where many entries stop at once.
-        first = float(np.clip(cost.room(old := x[free], direction).min() * (1 + 1e-12), 1e-300, 1))
-        tried = np.clip(old + first ** np.linspace(0, 1, 8)[:, None] * direction, cost.lower, cost.upper)
-        x[free] = new = cost.best_of(tried, old, residual)
-        if (inside := (cost.lower < new) & (new < cost.upper)).all() or not inside.any():
+        first = float(np.clip(cost.room(x, direction).min() * (1 + 1e-12), 1e-300, 1))
+        tried = np.clip(x + first ** np.linspace(0, 1, 8)[:, None] * direction, cost.lower, cost.upper)
+        x, old = cost.best_of(tried, x, residual), x
+        if (inside := free & (cost.lower < x) & (x < cost.upper))[free].all() or not inside.any():
             break
-        residual, free = residual + cost.M @ (new - old), free[inside]
-        cost = BoxedQuadratic(cost.M[:, inside], *(values[inside] for values in cost[1:]))
+        residual, free = residual + cost.M @ (x - old), inside
     return x
 
 
@@ -79,17 +82,27 @@ def _follow_the_bounds(cost: BoxedQuadratic, x: np.ndarray, residual: np.ndarray
     return np.clip(x + direction, cost.lower, cost.upper)
 
 
-def _solve_large(cost: BoxedQuadratic, slope: np.ndarray, width: int) -> np.ndarray:
-    """Return ``(M^T M)^-1 slope``: exactly if that is a narrow band, and otherwise roughly."""
-    M, size = cost.M, len(slope)
-    if size * width**2 > MOST_DENSE_UNKNOWNS**3:
-        gram = LinearOperator((size, size), lambda x: M.T @ (M @ x), dtype=float)
-        return cg(gram, slope, rtol=1e-10, maxiter=_GRADIENT_STEPS, M=scipy.sparse.diags_array(1 / cost.energies))[0]
-    gram, bands = M.T @ M, np.zeros((width, size))
-    rows, columns = np.repeat(np.arange(size), np.diff(gram.indptr)), gram.indices
-    bands[np.abs(rows - columns), np.minimum(rows, columns)] = gram.data
-    bands[0] = (1 + _RIDGE) * cost.energies
-    return scipy.linalg.cho_solve_banded((scipy.linalg.cholesky_banded(bands, lower=True), True), slope)
+def _by_bands(cost: BoxedQuadratic, width: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """Return what gives ``(M^T M)^-1 slope`` for the columns that are free, if that matrix is a narrow band."""
+    gram, size = cost.M.T @ cost.M, len(cost.energies)
+    rows, columns, bands = np.repeat(np.arange(size), np.diff(gram.indptr)), gram.indices, np.zeros((size, width))
+    bands[np.minimum(rows, columns), np.abs(rows - columns)] = gram.data
+
+    def solve(slope: np.ndarray, free: np.ndarray) -> np.ndarray:
+        coupled = bands * (free[:, None] & sliding_window_view(np.r_[free, np.zeros(width - 1, bool)], width))
+        coupled[:, 0] = (1 + _RIDGE) * cost.energies
+        factor = scipy.linalg.cholesky_banded(coupled.T, overwrite_ab=True, lower=True, check_finite=False)
+        return scipy.linalg.cho_solve_banded((factor, True), slope, check_finite=False)
+
+    return solve
+
+
+def _by_gradients(cost: BoxedQuadratic, slope: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return the same roughly, for any matrix."""
+    M, direction = cost.M[:, free], np.zeros(len(slope))
+    gram, scales = LinearOperator((M.shape[1],) * 2, lambda x: M.T @ (M @ x), dtype=float), 1 / cost.energies[free]
+    direction[free] = cg(gram, slope[free], rtol=1e-10, maxiter=_GRADIENT_STEPS, M=scipy.sparse.diags_array(scales))[0]
+    return direction
 
 
 def _bandwidth(M: Any) -> int:

@@ -121,7 +121,13 @@ class LeastSquares(Quadratic):
         values, vectors = self._spectrum
         values = np.where(values > 1e-12 * values[-1], values, 0).reshape(self.diagonal.shape)
         gains = reciprocal(values + shift, self.dtype)
-        return lambda coefficients: mix(vectors, gains * mix(vectors.T, coefficients))
+
+        def divide(coefficients: np.ndarray) -> np.ndarray:
+            rotated = mix(vectors.T, coefficients)
+            rotated *= gains
+            return mix(vectors, rotated)
+
+        return divide
 
     def row_gradient(self, X: np.ndarray, i: int) -> np.ndarray:
         return mix(self.gram[i : i + 1], X) - self.correlation[i : i + 1]

@@ -32,8 +32,8 @@ class LinearStep(ABC):
 
     def __init__(self, problem: Problem, rho: float, as_given: bool, factors: Sequence[float]) -> None:
         self.data, self.model, self.dictionary = problem.data, problem.data.model, problem.dictionary
-        # The problem keeps this object. A reference back would keep both until the next garbage collection.
-        self.rho, self.diagonals = rho, problem.cache.setdefault("diagonals", {})
+        # What outlasts a change of the penalties. The whole cache holds this object, and would make a cycle.
+        self.rho, self.kept = rho, problem.cache.setdefault("kept", {})
         self.terms = [*(problem.terms if as_given else problem.whole_terms), *problem.smooth_terms]
         # The squared length in the signal's units of a unit difference, in each split.
         self.shares = [self._share(term) for term in self.terms]

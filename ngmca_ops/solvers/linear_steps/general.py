@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
 
 from ..._kernels.dense import add_blend
 from ...losses.propagation import dense_transpose
-from ...losses.terms.base import reciprocal
 from ...losses.terms.operator import MOST_DENSE_UNKNOWNS, OperatorLeastSquares
-from ...operators import Operator
-from ...operators.fast_bases import FastBasis
 from ...operators.optional import backward, forward
 from ..problem import Problem
 from ..splits import has_exact_prox
@@ -28,8 +25,6 @@ class GeneralStep(LinearStep):
 
     It does so by a factorisation, which suits a problem that `is_small`. Its subclasses have other ways.
     """
-
-    _buffers: Sequence[np.ndarray] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,8 +51,10 @@ class GeneralStep(LinearStep):
     def step_in_place(
         self, x: np.ndarray, signal: np.ndarray, z: Sequence[np.ndarray], u: Sequence[np.ndarray], relaxation: float
     ) -> Stepped:
-        new_z, primal, self._buffers = [], 0.0, self._buffers or [np.empty_like(u_i) for u_i in u]
-        for i, (split, image, u_i) in enumerate(zip(self.splits, self._buffers, u, strict=True)):
+        if (key := ("images", *(u_i.shape for u_i in u), x.dtype)) not in self.kept:
+            self.kept[key] = [np.empty(u_i.shape, x.dtype) for u_i in u]
+        new_z, primal, images = [], 0.0, self.kept[key]
+        for i, (split, image, u_i) in enumerate(zip(self.splits, images, u, strict=True)):
             split.apply(x, out=image)
             add_blend(u_i, image, z[i], relaxation)  # u is now v
             z_i = split.g.prox(u_i, 1 / split.rho)
@@ -66,7 +63,7 @@ class GeneralStep(LinearStep):
             image -= z_i
             primal += self.squared_length(i, image)
             image += u_i
-        return Stepped(*self._solve_for(self._buffers, x), new_z, primal)
+        return Stepped(*self._solve_for(images, x), new_z, primal)
 
     def _solve_for(self, excesses: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return x and its signal, given each ``K_i near - t_i`` in an array that may be spoiled."""
@@ -89,20 +86,6 @@ class GeneralStep(LinearStep):
 
     def _data_product(self, x: np.ndarray) -> np.ndarray:
         return backward(self.dictionary, self.model.product(forward(self.dictionary, x)))
-
-    def _stiffness(self, of_operator: Callable[[Operator], Any]) -> Any:
-        """Return ``sum_i rho_i K_i^T K_i``, given what stands for ``K^T K``."""
-        return sum(split.rho * (1.0 if split.K is None else of_operator(split.K)) for split in self.plain_splits)
-
-    def _inverse_in(self, basis: FastBasis, stiffness: Any, with_data: bool) -> Solve:
-        """Return the inverse of a system that is diagonal in ``basis``."""
-        dims, model = self.shape[1:], self.model
-        divide = (
-            model.inverse_in(basis, stiffness)
-            if with_data
-            else partial(np.multiply, reciprocal(stiffness, model.dtype))
-        )
-        return lambda force: basis.inverse(divide(basis.forward(force, dims)), dims)
 
     @cached_property
     def _factorised(self) -> Solve:

@@ -12,6 +12,7 @@ from ...losses.terms.operator import OperatorLeastSquares
 from ...operators import Operator
 from ...operators.fast_bases import COSINE
 from ..problem import Problem, squared_gain
+from .division import Division, stiffness_of
 from .general import GeneralStep, Solve
 
 #: Conjugate gradients start from the last x, so cutting their residual by a fixed factor makes their errors summable.
@@ -72,22 +73,22 @@ class IterativeStep(GeneralStep):
         if self.dictionary is not None:
             return lambda force: force
         if model.grading is not None:  # as if the operators of the priors were tight frames
-            return partial(model.solve, shift=self._stiffness(lambda K: squared_gain(K) / 2))
+            return partial(model.solve, shift=stiffness_of(self.plain_splits, lambda K: squared_gain(K) / 2))
         # As if the cosine transform diagonalised everything, which it nearly does for blurs and projections.
-        stiffness = self._stiffness(self._cosine_diagonal)
+        stiffness = stiffness_of(self.plain_splits, self._cosine_diagonal)
         if isinstance(model, OperatorLeastSquares):
-            return self._inverse_in(COSINE, stiffness + self._cosine_diagonal(model.K, model.weights), with_data=False)
-        return self._inverse_in(COSINE, stiffness, with_data=True)
+            return Division(COSINE, stiffness + self._cosine_diagonal(model.K, model.weights))
+        return Division(COSINE, stiffness, model)
 
     def _cosine_diagonal(self, K: Operator, weights: np.ndarray | None = None) -> np.ndarray:
         """Return about the diagonal of ``K^T diag(weights) K`` in the cosine basis: the power that it gives noise."""
         if weights is None and (spectrum := K.gram_spectrum(COSINE)) is not None:
             return spectrum
-        if (key := (id(K), weights is None)) not in self.diagonals:  # it outlasts a change of the penalties
+        if (key := (id(K), weights is None)) not in self.kept:
             rng, roots = np.random.default_rng(0), 1.0 if weights is None else np.sqrt(weights)
             probes = (K.apply_adjoint(roots * rng.standard_normal((1, *K.dimsd))) for _ in range(_PROBES))
-            self.diagonals[key] = sum(COSINE.forward(probe, K.dims) ** 2 for probe in probes) / _PROBES
-        return self.diagonals[key]
+            self.kept[key] = sum(COSINE.forward(probe, K.dims) ** 2 for probe in probes) / _PROBES
+        return self.kept[key]
 
 
 def _is_like_a_filter(K: Operator) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from ...operators.fast_bases import COSINE, FAST_BASES, FastBasis
 from ...support.overrides import acts_as
 from ..problem import Problem
 from ..splits import Split
+from .division import Division, stiffness_of
 from .general import GeneralStep
 
 
@@ -51,10 +51,9 @@ class SpectralStep(GeneralStep):
         return self._inverse(force)
 
     @cached_property
-    def _inverse(self) -> Callable[[np.ndarray], np.ndarray]:
-        return self._inverse_in(
-            self.basis, self._stiffness(lambda K: _spectrum_or_bound(K, self.basis)), self.holds_data
-        )
+    def _inverse(self) -> Division:
+        stiffness = stiffness_of(self.plain_splits, lambda K: _spectrum_or_bound(K, self.basis))
+        return Division(self.basis, stiffness, self.model if self.holds_data else None)
 
 
 class _WeightedLoss(NamedTuple):
