@@ -1,9 +1,11 @@
 """The compiled loops of the wavelet transforms.
 
 `_filter` applies one filter of a table (see `filters.tabulate`) along a signal, and `_filter_down` down the columns
-of a flat image. `_split` and `_merge` are `_filter` for a low-pass and high-pass pair, fused for speed. The transforms
-at the end of the file are written in terms of these four. Nothing here allocates: the callers lend scratch arrays.
+of a flat image. `_split`, `_merge` and `_merge_down` take a low-pass and a high-pass filter at once, for speed. The
+transforms at the end of the file are written in terms of these. Nothing here allocates: callers lend scratch arrays.
 """
+
+from typing import Any
 
 from numpy import uintp
 
@@ -32,11 +34,15 @@ def _correlate(x: Array, start: int, step: int, taps: Array, y: Array, first: in
 
 @inlined
 def _correlate_vector(x: Array, start: int, step: int, taps: Array, y: Array, i: int, count: int, add: bool) -> None:
+    store(y, i, count, _add_taps(x, start, step, taps, count, load(y, i, count, WIDE) if add else zeros(y, WIDE)))
+
+
+@inlined
+def _add_taps(x: Array, start: int, step: int, taps: Array, count: int, total: Any) -> Any:
     _fetch_ahead(x, start + (len(taps) - 1) * step)
-    total = load(y, i, count, WIDE) if add else zeros(y, WIDE)
     for k in range(len(taps)):
         total = multiply_add(taps[k], load(x, start + k * step, count, WIDE), total)
-    store(y, i, count, total)
+    return total
 
 
 @inlined
@@ -59,17 +65,38 @@ def _edges(table: Table, f: int, x: Array, y: Array, signals: int, add: bool) ->
     """The edge rows of ``y = F x``, or ``+=`` if `add`, for several `signals` laid end to end."""
     layout, _, pointers, columns, weights = table
     first, stop, length, _, _, block = layout[f]
+    whole = signals - signals % 4
     for begin, end in ((0, first), (stop, length)):
         for i in range(begin, end, BLOCK):
-            for s in range(signals):
-                total = load(y, s * length + i, end - i, BLOCK) if add else zeros(y, BLOCK)
-                other = zeros(y, BLOCK)  # two sums take turns, so that neither waits for its last term
-                for diagonal in range(pointers[block], pointers[block + 1]):
-                    weight = load(weights, diagonal * BLOCK, BLOCK, BLOCK)
-                    samples = load_under(x, s * length + columns[uintp(diagonal)], weight)
-                    total, other = other, multiply_add(weight, samples, total)
-                store(y, s * length + i, end - i, plus(total, other))
+            count, diagonals = end - i, range(pointers[block], pointers[block + 1])
+            for s in range(0, whole * length, 4 * length):  # four signals share each weight and its mask
+                t, u, v = s + length, s + 2 * length, s + 3 * length
+                a, b = _edge_start(y, s + i, count, add), _edge_start(y, t + i, count, add)
+                c, d = _edge_start(y, u + i, count, add), _edge_start(y, v + i, count, add)
+                for diagonal in diagonals:
+                    weight, j = load(weights, diagonal * BLOCK, BLOCK, BLOCK), columns[uintp(diagonal)]
+                    a, b = _edge_term(weight, x, s + j, a), _edge_term(weight, x, t + j, b)
+                    c, d = _edge_term(weight, x, u + j, c), _edge_term(weight, x, v + j, d)
+                store(y, s + i, count, a)
+                store(y, t + i, count, b)
+                store(y, u + i, count, c)
+                store(y, v + i, count, d)
+            for s in range(whole * length, signals * length, length):
+                a = _edge_start(y, s + i, count, add)
+                for diagonal in diagonals:
+                    a = _edge_term(load(weights, diagonal * BLOCK, BLOCK, BLOCK), x, s + columns[uintp(diagonal)], a)
+                store(y, s + i, count, a)
             block += 1
+
+
+@inlined
+def _edge_start(y: Array, i: int, count: int, add: bool) -> Any:
+    return load(y, i, count, BLOCK) if add else zeros(y, BLOCK)
+
+
+@inlined
+def _edge_term(weight: Any, x: Array, start: int, total: Any) -> Any:
+    return multiply_add(weight, load_under(x, start, weight), total)
 
 
 @subroutine
@@ -135,9 +162,8 @@ def _merge(table: Table, f: int, low: Array, high: Array, y: Array, signals: int
 @subroutine
 def _filter_down(table: Table, f: int, image: Array, pitch: int, top: int, y: Array, width: int, add: bool) -> None:
     """Fill y with the rows of ``F image`` from `top` on. The rows of `image` start `pitch` samples apart."""
-    layout, all_taps, pointers, columns, weights = table
-    first, stop, _, offset, step, first_block = layout[f]
-    taps = all_taps[f]
+    first, stop, _, offset, step, first_block = table[0][f]
+    taps = table[1][f]
     if pitch == width and first <= top and top + len(y) // width <= stop:  # one run over interior rows
         _correlate(image, (top - offset) * pitch, step * pitch, taps, y, 0, len(y), add)
         return
@@ -148,15 +174,38 @@ def _filter_down(table: Table, f: int, image: Array, pitch: int, top: int, y: Ar
             _correlate(image, (i - offset) * pitch, step * pitch, taps, y, row * width, width, add)
             continue
         place = first_block * BLOCK + (i if i < first else top_blocks * BLOCK + i - stop)
-        block, lane = place // BLOCK, place % BLOCK
-        for j in range(0, width, WIDE):
-            total = load(y, row * width + j, width - j, WIDE) if add else zeros(y, WIDE)
-            for diagonal in range(pointers[block], pointers[block + 1]):
-                weight = weights[uintp(diagonal * BLOCK + lane)]
-                if weight != 0:
-                    start = (columns[uintp(diagonal)] + lane) * pitch + j
-                    total = multiply_add(weight, load(image, start, width - j, WIDE), total)
-            store(y, row * width + j, width - j, total)
+        whole = width - width % WIDE  # with a constant count there are no masks, which some processors are slow at
+        for j in range(0, whole, WIDE):
+            _edge_down(table, place, image[j:], pitch, y, row * width + j, WIDE, add)
+        if whole < width:
+            _edge_down(table, place, image[whole:], pitch, y, row * width + whole, width - whole, add)
+
+
+@inlined
+def _edge_down(table: Table, place: int, image: Array, pitch: int, y: Array, i: int, count: int, add: bool) -> None:
+    """``y[i : i + count]``, from the first columns of `image` and the edge row at `place` in the table."""
+    _, _, pointers, columns, weights = table
+    block, lane = place // BLOCK, place % BLOCK
+    total = load(y, i, count, WIDE) if add else zeros(y, WIDE)
+    for diagonal in range(pointers[block], pointers[block + 1]):
+        weight = weights[uintp(diagonal * BLOCK + lane)]
+        if weight != 0:
+            total = multiply_add(weight, load(image, (columns[uintp(diagonal)] + lane) * pitch, count, WIDE), total)
+    store(y, i, count, total)
+
+
+@subroutine
+def _merge_down(table: Table, f: int, low: Array, high: Array, top: int, y: Array, width: int) -> None:
+    """Fill y with the rows of ``H^T low + G^T high`` from `top` on, in one pass if they are all in the interior."""
+    first, stop, _, offset, step, _ = table[0][f]
+    if top < first or top + len(y) // width > stop or len(y) % WIDE:
+        _filter_down(table, f, low, width, top, y, width, False)
+        _filter_down(table, f + 1, high, width, top, y, width, True)
+        return
+    start, start_high, h, g = (top - offset) * width, (top - table[0][f + 1, 3]) * width, table[1][f], table[1][f + 1]
+    for i in range(0, len(y), WIDE):
+        total = _add_taps(low, start + i, step * width, h, WIDE, zeros(y, WIDE))
+        store(y, i, WIDE, _add_taps(high, start_high + i, step * width, g, WIDE, total))
 
 
 @subroutine
@@ -239,14 +288,12 @@ def undecimated_2d_adjoint(
     height, depth = len(strip) // (2 * width), len(C) // 3 - level
     coarser = C[0] if depth == 1 else (x if level % 2 else spare)
     finer = spare if level % 2 else x
-    low, high, band = 2 * level, 2 * level + 1, 3 * depth - 2
+    low, band = 2 * level, 3 * depth - 2
     for top in range(start, stop, height):
         rows = min(height, stop - top)
         smooth, detail = strip[: rows * width], strip[height * width :][: rows * width]
-        _filter_down(down, low, coarser, width, top, smooth, width, False)
-        _filter_down(down, high, C[band], width, top, smooth, width, True)
-        _filter_down(down, low, C[band + 1], width, top, detail, width, False)
-        _filter_down(down, high, C[band + 2], width, top, detail, width, True)
+        _merge_down(down, low, coarser, C[band], top, smooth, width)
+        _merge_down(down, low, C[band + 1], C[band + 2], top, detail, width)
         _merge(across, low, smooth, detail, finer[top * width :], rows)
 
 

@@ -15,7 +15,7 @@ from ._filter_banks import filter_along, undecimated_bank, wavelet_band_names
 from .along_axes import AlongAxes
 from .bands import Bands
 
-_STRIP_SAMPLES = 1024  # how much of an image is filtered at a time, to stay in the first-level cache
+_STRIP_SAMPLES = 2048  # how much of an image is filtered at a time, to stay in the cache
 
 
 class UndecimatedWavelet(AlongAxes):
@@ -99,22 +99,26 @@ class UndecimatedWavelet(AlongAxes):
         down, across = (table[X.dtype] for table in tables)
         height, width = self.dims
 
-        def rows(image: int, spare: Array, level: int, start: int, stop: int) -> None:
-            strip = empty_aligned((2 * max(_STRIP_SAMPLES // width, 1) * width,), X.dtype)
-            kernel(down, across, X[image], out[image], spare, strip, level, start, stop)
+        def new_strip() -> Array:
+            return empty_aligned((2 * max(min(_STRIP_SAMPLES // width, height // 4), 1) * width,), X.dtype)
 
         def images(start: int, stop: int) -> None:
-            spare = empty_aligned((height * width,), X.dtype)
-            for image in range(start, stop):
+            spare, strip = empty_aligned((height * width,), X.dtype), new_strip()
+            for given, result in zip(X[start:stop], out[start:stop], strict=True):
                 for level in levels:
-                    in_parallel(partial(rows, image, spare, level), height, 5 * spare.size)
+                    kernel(down, across, given, result, spare, strip, level, 0, height)
+
+        def rows(image: int, spare: Array, level: int, start: int, stop: int) -> None:
+            kernel(down, across, X[image], out[image], spare, new_strip(), level, start, stop)
 
         # Threads take whole images while there is one for each, then share the rows of those left over.
         work = X.size + out.size
         whole = len(X) - len(X) % threads_for(work)
         in_parallel(images, whole, work)
-        if whole < len(X):
-            images(whole, len(X))
+        for image in range(whole, len(X)):
+            spare = empty_aligned((height * width,), X.dtype)
+            for level in levels:
+                in_parallel(partial(rows, image, spare, level), height, 5 * spare.size)
 
     # In general, a level splits the approximation into a low and a high part along one axis, then both parts along the
     # next, and so on. The kernels for signals and images above do the same in one pass.
