@@ -116,7 +116,7 @@ class FiniteDifference(AlongAxes):
     def _gram_spectrum(self, basis: FastBasis) -> Array | None:
         if basis is not (FOURIER if self.boundary == "periodic" else COSINE):
             return None
-        frequencies = [np.arange(n) / (n if basis is FOURIER else 2 * n) for n in self.dims]
+        frequencies: list[Array] = [np.arange(n) / (n if basis is FOURIER else 2 * n) for n in self.dims]
         if basis is FOURIER:
             frequencies[-1] = np.fft.rfftfreq(self.dims[-1])
         grid = np.ix_(*frequencies)
