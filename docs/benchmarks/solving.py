@@ -6,6 +6,8 @@ import numpy as np
 import pylops
 import pyproximal
 from pyproximal.optimization import primal, primaldual
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 from scipy.special import kl_div
 from sklearn.linear_model import Lasso
 
@@ -128,6 +130,25 @@ def restoration(name, b, K, weight, loss, taus):
     return row(name, cost, arguments, {"loss": loss}, "pyproximal, Chambolle-Pock", [peer(tau) for tau in taus])
 
 
+def graph(rng, nodes=10_000):
+    """Total variation between the nearest neighbours in a cloud of points."""
+    points = rng.random((nodes, 2))
+    ends = np.repeat(range(nodes), 4), KDTree(points).query(points, 5)[1][:, 1:].ravel()
+    edges = np.tile(range(4 * nodes), 2)
+    G = ng.as_operator(csr_array((np.repeat([1.0, -1.0], 4 * nodes), (edges, np.concatenate(ends)))))
+    b = (np.hypot(*(points - 0.5).T) < 0.3) + 0.2 * rng.standard_normal(nodes)
+
+    def peer(tau):
+        terms, mu = (pyproximal.L2(b=b), pyproximal.L1(0.15), G), 1 / (tau * G.norm() ** 2)
+        return lambda steps, callback: primaldual.PrimalDual(*terms, b.copy(), tau, mu, niter=steps, callback=callback)
+
+    def cost(x):
+        return np.sum((x - b) ** 2) / 2 + 0.15 * np.abs(G.apply(x)).sum()
+
+    arguments, peers = (b, None, ng.L1(0.15) @ G), [peer(tau) for tau in (0.03, 0.1, 0.01)]
+    return row(f"denoising on a graph, {nodes}", cost, arguments, {}, "pyproximal, Chambolle-Pock", peers)
+
+
 def solving():
     yield "problem", "solver", "s", "over the peer's time", "peer", "s until it stops by itself"
     rng = np.random.default_rng(0)
@@ -147,3 +168,4 @@ def solving():
         ("deblurring, Poisson", counts, mirrored, 0.02, ng.Poisson(), (30, 100, 10)),
     ]:
         yield restoration(f"{name}, {SIDE} x {SIDE}", *problem)
+    yield graph(rng)

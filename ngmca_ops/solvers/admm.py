@@ -18,6 +18,9 @@ from .linear_steps.frames import SplitVariables
 from .penalty_rule import Pairs, PenalisedSolver, coupling
 from .problem import Problem
 
+#: In the first steps the exact solve takes x from the start to the data, which tells nothing about the penalties.
+_JUMPING_STEPS = 10
+
 
 @dataclass(frozen=True)
 class ADMMState(State):
@@ -144,6 +147,9 @@ class ADMM(PenalisedSolver[ADMMState]):
 
     def _has_open_penalty(self) -> bool:
         return self._given_rho is None and self.penalty is None and acts_as(self, ADMM)
+
+    def _may_loosen(self, state: State, steps: int) -> bool:
+        return steps > _JUMPING_STEPS and super()._may_loosen(state, steps)
 
     def _pairs(self, problem: Problem, state: ADMMState) -> Pairs:
         linear = self._linear_step(problem, state)

@@ -21,7 +21,7 @@ from .base import Solver, State
 from .best_point import BestPoint
 from .choice import choose_solver
 from .forward_backward import ForwardBackward
-from .penalty_rule import Pairs, PenalisedSolver, may_loosen
+from .penalty_rule import Pairs, PenalisedSolver
 from .problem import Problem
 
 #: The distance that is left may be this many times the tolerance on the residual.
@@ -182,7 +182,7 @@ class Minimisation:
         """Adapt the penalties to the moves since ``before``, and return whether they changed."""
         if not before or (solver := self._adapted) is None:
             return False
-        self.solver = solver._rebalanced(before, self._pairs(), may_loosen(self.state, len(self.history)))
+        self.solver = solver._rebalanced(before, self._pairs(), self.state, len(self.history))
         return self.solver is not solver
 
     def _pairs(self) -> Pairs:

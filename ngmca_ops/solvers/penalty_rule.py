@@ -23,7 +23,7 @@ _FACTORS = 1e-12, 1e6
 _IDLE = 1e-3
 #: A change by less than this factor is not worth a new factorisation.
 _WORTH_CHANGING = 1.3
-_FIRST_STEPS = 10
+#: No penalty is lowered while the primal residual is over this many times the dual one.
 _LOPSIDED = 10
 
 
@@ -40,7 +40,7 @@ class PenalisedSolver(Solver[StateT]):
     def _pairs(self, problem: Problem, state: StateT) -> Pairs:
         """Return the variables of ``state``, in arrays that later steps leave alone."""
 
-    def _rebalanced(self, before: Pairs, after: Pairs, may_loosen: bool) -> Self:
+    def _rebalanced(self, before: Pairs, after: Pairs, state: State, steps: int) -> Self:
         """Return this solver, or a copy whose penalties are nearer to where the two of each pair travel equally far.
 
         The bound on the number of steps is the distance to the solution, ``rho |z - z*|^2 + |y - y*|^2 / rho``. The
@@ -50,7 +50,7 @@ class PenalisedSolver(Solver[StateT]):
         primal, dual = moves.reshape(-1, 2).T
         with np.errstate(all="ignore"):
             changes = np.clip(np.nan_to_num((dual / primal) ** (_BOLDNESS / 2), nan=1.0), 0.1, 10)
-        if not may_loosen:
+        if not self._may_loosen(state, steps):
             changes = np.maximum(changes, 1)
         old = np.array(self._factors or np.ones(len(changes)))
         new = np.clip(old * changes, *_FACTORS)
@@ -60,19 +60,17 @@ class PenalisedSolver(Solver[StateT]):
             return self
         return self._with_factors(tuple(new.tolist()))
 
+    def _may_loosen(self, state: State, steps: int) -> bool:
+        """Whether a long move of the primal variables shows, after ``steps`` steps, that a penalty is too stiff.
+
+        It does not while the splits swing far apart, which a looser penalty would feed.
+        """
+        return (state.primal_residual or 0.0) <= _LOPSIDED * (state.dual_residual or 0.0)
+
     def _with_factors(self, factors: tuple[float, ...]) -> Self:
         changed = copy.copy(self)
         changed._factors = factors
         return changed
-
-
-def may_loosen(state: State, steps: int) -> bool:
-    """Whether a long move of the primal variables shows that a penalty is too stiff. In two cases it does not.
-
-    In the first steps they only jump from the start towards the data. And if the primal residual is many times the dual
-    one, the splits swing far apart, which a looser penalty would feed.
-    """
-    return steps > _FIRST_STEPS and (state.primal_residual or 0.0) <= _LOPSIDED * (state.dual_residual or 0.0)
 
 
 def coupling(problem: Problem, relative: float | None) -> float:

@@ -96,3 +96,12 @@ def test_a_solved_problem_is_freed_without_the_garbage_collector(boundary):
         assert held() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("scale", "gain"), [(1, 1), (1e-60, 1), (1e60, 1), (1, 1e-25), (1, 1e25)])
+def test_transforms_in_single_precision_cost_no_digits_at_any_scale(scale, gain):
+    b = np.random.default_rng(0).standard_normal((96, 96))
+    K, prior = ng.Convolution(b.shape, gain * np.array([[0.1, 1, 0.1]]), "periodic"), ng.SquaredDifferences(gain**2)
+    solution = ng.solve(scale * b, K, prior, solver=ng.ADMM(), tol=1e-13)
+    x, G = solution.x * gain / scale, ng.FiniteDifference(b.shape)
+    assert_allclose(K.apply_adjoint(K.apply(x) / gain - b) / gain + G.apply_adjoint(G.apply(x)), 0, atol=1e-9)
