@@ -133,7 +133,7 @@ def solve(
         noise=lambda: float(target.noise.sigma[0]) if target.noise.is_reliable else None,
         coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
         settings=settings,
-        _warm_start=run.warm_start(),
+        _warm_start=run.warm_start(reason == "converged"),
     )
 
 

@@ -49,6 +49,7 @@ class WarmStart(NamedTuple):
     solver: Solver[Any]
     state: State
     steps: int
+    converged: bool = False
 
 
 class Minimisation:
@@ -61,9 +62,10 @@ class Minimisation:
         self.problem, self._is_free = problem, solver is None
         self.solver = solver or choose_solver(problem, to_the_end=True).solver
         self.state: State = self.solver.start(problem, start.signal if isinstance(start, WarmStart) else start)
-        self._earlier_steps = 0
+        self._earlier_steps, self._was_converged = 0, False
         if isinstance(start, WarmStart) and _layout(start.state) == _layout(self.state):
             self.state, self._earlier_steps = copy.deepcopy(start.state), start.steps
+            self._was_converged = start.converged
             if (adapted := self._adapted) and isinstance(start.solver, PenalisedSolver):
                 self.solver = adapted._with_factors(start.solver._factors)
         #: Called with the state after each step.
@@ -121,6 +123,7 @@ class Minimisation:
                 # Unless the conditioning rules them out, slow directions need time to show from under the fast ones.
                 is_confirmed = (
                     count >= min(max(2 * first_within, _LEAST_STEPS - self._earlier_steps), iterations)
+                    or (self._was_converged and all(step[0] <= tol for step in self.history))
                     or residual <= tol / self.problem.data.model.condition
                 )
                 has_settled = not best.change > max(tol, _NEAR_ENOUGH)
@@ -161,11 +164,10 @@ class Minimisation:
             x = problem.functions[0].prox(x - gamma * problem.gradient(x), gamma)
         return problem.feasible(x)
 
-    def warm_start(self) -> WarmStart:
+    def warm_start(self, converged: bool) -> WarmStart:
         """Return what a later run needs to go on from here."""
-        return WarmStart(
-            self.problem.signal(self.state.x), self.solver, self.state, self._earlier_steps + len(self.history)
-        )
+        steps = self._earlier_steps + len(self.history)
+        return WarmStart(self.problem.signal(self.state.x), self.solver, self.state, steps, converged)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""

@@ -105,3 +105,13 @@ def test_transforms_in_single_precision_cost_no_digits_at_any_scale(scale, gain)
     solution = ng.solve(scale * b, K, prior, solver=ng.ADMM(), tol=1e-13)
     x, G = solution.x * gain / scale, ng.FiniteDifference(b.shape)
     assert_allclose(K.apply_adjoint(K.apply(x) / gain - b) / gain + G.apply_adjoint(G.apply(x)), 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_converged_run_is_not_confirmed_again_however_poor_the_conditioning(seed):
+    K = ng.Convolution(64, [0.25, 0.5, 0.25])
+    b = K.apply(np.repeat([5.0, 40, 10, 25], 16)) + np.random.default_rng(seed).standard_normal(64)
+    first = ng.solve(b, K, ng.TotalVariation(2.0))
+    again = ng.solve(b, K, ng.TotalVariation(2.0), start=first)
+    assert again.converged and len(again.residuals) < 15
+    assert_allclose(again.x, first.x, atol=1e-4)
