@@ -42,7 +42,13 @@ class Request:
     for_mixing: bool = False
 
     @property
+    def has_own_blocks(self) -> bool:
+        """Whether the caller gave blocks, as opposed to the one that ``noise="residual"`` adds."""
+        return any(block.name != "noise" for block in self.blocks)
+
+    @property
     def needs_every_entry(self) -> str | None:
         """The option for which products with Y are not enough, if there is one."""
-        own = [block for block in self.blocks if block.name != "noise"]
-        return "paper=True" if self.paper else "blocks=" if own else "noise='residual'" if self.blocks else None
+        if self.paper:
+            return "paper=True"
+        return "blocks=" if self.has_own_blocks else "noise='residual'" if self.blocks else None

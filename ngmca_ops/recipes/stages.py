@@ -81,7 +81,7 @@ def separate_whole(observed: Observations, rank: Any, asked: Request) -> Separat
     factors = factors_for(model, recipe.prior, asked.mixing_prior, *solvers)
     if not (asked.schedule or asked.paper or (named is None and factors[0].name == "S")):
         recipe = without_shrinkage(model, started, recipe, factors)
-    if asked.needs_every_entry == "blocks=":
+    if asked.has_own_blocks and not asked.paper:
         # The start did not see what the blocks take in the end, so even an A that is kept is last fitted to the rest.
         last = Phase(100, recipe.finish[-1].sigmas, hold=("S",), tol=1e-4)
         recipe = replace(recipe, finish=[*recipe.finish, last])

@@ -62,7 +62,7 @@ class GeneralStep(LinearStep):
             u_i -= z_i
             image -= z_i
             primal += self.squared_length(i, image)
-            image += u_i
+            image += u_i  # K x - (z - u)
         return Stepped(*self._solve_for(images, x), new_z, primal)
 
     def _solve_for(self, excesses: Sequence[np.ndarray], near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
