@@ -52,7 +52,7 @@ class PenalisedSolver(Solver[StateT]):
             changes = np.clip(np.nan_to_num((dual / primal) ** (_BOLDNESS / 2), nan=1.0), 0.1, 10)
         if not self._may_loosen(state, steps):
             changes = np.maximum(changes, 1)
-        old = np.array(self._factors or np.ones(len(changes)))
+        old = np.r_[self._factors, np.ones(len(changes))][: len(changes)]  # a warm start may bring more or fewer
         new = np.clip(old * changes, *_FACTORS)
         if dual.any():
             new = np.where(dual > 0, new, np.maximum(new, np.minimum(old, _IDLE * new[dual > 0].min())))

@@ -115,3 +115,25 @@ def test_a_converged_run_is_not_confirmed_again_however_poor_the_conditioning(se
     again = ng.solve(b, K, ng.TotalVariation(2.0), start=first)
     assert again.converged and len(again.residuals) < 15
     assert_allclose(again.x, first.x, atol=1e-4)
+
+
+def blurred_steps(boundary, n=1100):
+    K, rng = ng.Convolution(n, [0.2, 0.6, 0.2], boundary), np.random.default_rng(0)
+    return K.apply(np.repeat(rng.random(11), n // 11)) + 0.02 * rng.standard_normal(n) + (rng.random(n) < 0.03), K
+
+
+def test_a_curvature_that_starts_even_does_not_change_the_linear_step():
+    (b, K), W, x = blurred_steps("periodic"), ng.UndecimatedWavelet(1100, "haar", 1), cp.Variable(1100, nonneg=True)
+    M, D = (scipy.sparse.csr_array(operator.todense()) for operator in (K, W))
+    least = cp.Problem(cp.Minimize(cp.sum(cp.huber(M @ x - b, 0.05)) / 2 + 0.3 * cp.norm1(D @ x))).solve(cp.CLARABEL)
+    solution = ng.solve(b, K, ng.NonNegative() + ng.L1(0.3) @ W, loss=ng.Huber(0.05), tol=1e-4)
+    assert solution.converged and solution.cost == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("boundaries", [("periodic", "zero"), ("zero", "periodic")])
+def test_a_warm_start_may_come_from_another_linear_step(boundaries):
+    prior = ng.NonNegative() + ng.L1(0.3) @ ng.UndecimatedWavelet(1100, "haar", 1)
+    options = {"prior": prior, "loss": ng.Huber(0.05), "tol": 1e-4}
+    first, cold = (ng.solve(*blurred_steps(boundary), **options) for boundary in boundaries)
+    warm = ng.solve(*blurred_steps(boundaries[1]), **options, start=first)
+    assert warm.converged and warm.cost == pytest.approx(cold.cost, rel=1e-4)

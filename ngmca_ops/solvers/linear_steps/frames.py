@@ -11,6 +11,7 @@ from ..._kernels.closed_form import ClosedForm
 from ..._kernels.closed_form import split as fused_split
 from ..._kernels.dense import entrywise
 from ...losses.terms.misfit import Misfit
+from ...losses.terms.operator import OperatorLeastSquares
 from ...operators import Operator
 from ...priors import Prior
 from ..problem import Problem, Term, squared_gain
@@ -50,7 +51,10 @@ class FrameStep(LinearStep):
             transform = term.transform if term.dictionary is D else term.operator
             if transform is not None and transform.gram_scale is None:
                 return f"the transform {transform!r} is not known to have W^T W = c I"
-        if not problem.data.model.solvable:
+        model: Any = problem.data.model
+        # The curvature of a loss may be even now, but it is renewed, and a run must keep its kind of step.
+        is_uneven = isinstance(problem.data, Misfit) and isinstance(model, OperatorLeastSquares)
+        if not (model.is_identity or model.is_small if is_uneven else model.solvable):
             return "the operator of the data term is too large to factorise"
         return None if problem.terms else "it needs at least one non-smooth term"
 
