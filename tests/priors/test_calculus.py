@@ -137,3 +137,11 @@ def test_pyproximal_solvers_take_our_priors_and_agree_with_ours():
 def test_misuse_is_explained(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_wrapper_keeps_its_own_projection_behind_a_transform():
+    class Capped(ng.Reweighted):
+        def project(self, x):
+            return np.minimum(x, 0.5)
+
+    assert (Capped(ng.L1(1.0)) @ ng.Identity(3)).project(np.ones((1, 3))).tolist() == [[0.5] * 3]

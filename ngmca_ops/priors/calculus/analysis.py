@@ -74,7 +74,7 @@ class Analysis(Transformed):
     @on_components
     def project(self, x: np.ndarray) -> np.ndarray:
         # Without this property no cheap projection exists, and the constraint holds to the solver's tolerance.
-        if (scale := self.transform.cogram_scale) is None or not any(g._constrains() for g, _ in self._leaves()):
+        if (scale := self.transform.cogram_scale) is None:
             return x
         coefficients = self.transform.apply(x)
         projected = self.prior.project(coefficients)
