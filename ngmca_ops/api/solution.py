@@ -133,7 +133,7 @@ def solve(
         noise=lambda: float(target.noise.sigma[0]) if target.noise.is_reliable else None,
         coefficients=None if problem.dictionary is None else unknown[0].astype(dtype),
         settings=settings,
-        _warm_start=run.warm_start(reason == "converged"),
+        _warm_start=run.warm_start(),
     )
 
 
@@ -149,7 +149,7 @@ def _check_start(start: ArrayLike | Solution | None, dims: tuple[int, ...]) -> n
         return None
     signal = check_array(start.x if isinstance(start, Solution) else start, "start", dims)[None].astype(float)
     if isinstance(start, Solution) and start._warm_start is not None:
-        return start._warm_start._replace(signal=signal)
+        return start._warm_start._replace(signal=signal, converged=start.converged)
     return signal
 
 

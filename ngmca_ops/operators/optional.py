@@ -6,12 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._kernels.dense import entrywise
 from .base import Operator
 
 
-def forward(operator: Operator | None, x: np.ndarray) -> np.ndarray:
-    """Return ``K x``, which is ``x`` itself for the identity."""
-    return x if operator is None else operator.apply(x)
+def forward(operator: Operator | None, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Return ``K x``, in ``out`` if that is given. Otherwise it is ``x`` itself for the identity."""
+    if out is None:
+        return x if operator is None else operator.apply(x)
+    return entrywise(np.positive, x, out=out) if operator is None else operator.apply(x, out=out)
 
 
 def backward(operator: Operator | None, x: np.ndarray) -> np.ndarray:

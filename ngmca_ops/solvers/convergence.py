@@ -66,7 +66,7 @@ class Minimisation:
         if isinstance(start, WarmStart) and _layout(start.state) == _layout(self.state):
             self.state, self._earlier_steps = copy.deepcopy(start.state), start.steps
             self._was_converged = start.converged
-            if (adapted := self._adapted) and isinstance(start.solver, PenalisedSolver):
+            if (adapted := self._with_open_penalty) and isinstance(start.solver, PenalisedSolver):
                 self.solver = adapted._with_factors(start.solver._factors)
         #: Called with the state after each step.
         self.watcher: Callable[[State], None] | None = None
@@ -79,6 +79,10 @@ class Minimisation:
     @property
     def _adapted(self) -> PenalisedSolver[Any] | None:
         """The solver again, if its penalties are ours to adapt."""
+        return self._with_open_penalty if self.problem.convex else None
+
+    @property
+    def _with_open_penalty(self) -> PenalisedSolver[Any] | None:
         return self.solver if isinstance(self.solver, PenalisedSolver) and self.solver._has_open_penalty() else None
 
     def take(self, steps: int, tol: float) -> None:
@@ -105,8 +109,7 @@ class Minimisation:
         while (taken := len(self.history)) < iterations:
             before, steps = self.problem.signal(self.state.x), min(max(taken // 4, 3), iterations - taken)
             # Anderson's method would forget its course at each change, so an accelerated run has no legs.
-            is_adapted = self.problem.convex and self._stepper() is self._adapted
-            legs = _LEGS if is_adapted and steps >= _LEGS * _SHORTEST_LEG else 1
+            legs = _LEGS if self._stepper() is self._adapted and steps >= _LEGS * _SHORTEST_LEG else 1
             pairs = self._take_in_legs(steps, legs, rounding)
             signal, count, residual = self.problem.signal(self.state.x), len(self.history), self.state.residual
             if residual <= rounding:  # a fixed point, which no further step can improve
@@ -164,10 +167,10 @@ class Minimisation:
             x = problem.functions[0].prox(x - gamma * problem.gradient(x), gamma)
         return problem.feasible(x)
 
-    def warm_start(self, converged: bool) -> WarmStart:
+    def warm_start(self) -> WarmStart:
         """Return what a later run needs to go on from here."""
         steps = self._earlier_steps + len(self.history)
-        return WarmStart(self.problem.signal(self.state.x), self.solver, self.state, steps, converged)
+        return WarmStart(self.problem.signal(self.state.x), self.solver, self.state, steps)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the residual of each step, and its primal and dual parts, which are NaN if the solver has none."""
@@ -188,11 +191,11 @@ class Minimisation:
         return self.solver is not solver
 
     def _pairs(self) -> Pairs:
-        return self._adapted._pairs(self.problem, self.state) if self._adapted and self.problem.convex else []
+        return self._adapted._pairs(self.problem, self.state) if self._adapted else []
 
     def _renew_curvature(self) -> bool:
         data = self.problem.data
-        if not (isinstance(data, Misfit) and self.problem.convex and self._adapted):
+        if not (isinstance(data, Misfit) and self._adapted):
             return False
         renewed = data.around(self.problem.signal(self.state.x))
         if renewed.has_curvature_of(data):

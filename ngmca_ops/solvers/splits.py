@@ -47,7 +47,7 @@ class Split(NamedTuple):
         return Split(Entrywise(term.prior) if isinstance(rho, np.ndarray) else term.prior, term.operator, rho)
 
     def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        return _into(out, x) if self.K is None else self.K.apply(x, out)
+        return forward(self.K, x, out)
 
     def adjoint(self, u: np.ndarray) -> np.ndarray:
         return backward(self.K, u)
@@ -81,7 +81,7 @@ class LossSplit:
         return point - sigma * self.prox(point / sigma, 1 / sigma)
 
     def apply(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        return _into(out, self.data.model.predict(forward(self.dictionary, x)))
+        return forward(None, self.data.model.predict(forward(self.dictionary, x)), out)
 
     def adjoint(self, u: np.ndarray) -> np.ndarray:
         return backward(self.dictionary, self.data.model.back_project(self.data.weights * u))
@@ -92,7 +92,3 @@ class LossSplit:
     def squared_length(self, difference: np.ndarray) -> float:
         model = self.data.model
         return float(np.vdot(model.weights * difference, difference)) / (float(model.diagonal.mean()) or 1.0)
-
-
-def _into(out: np.ndarray | None, values: np.ndarray) -> np.ndarray:
-    return values if out is None else np.positive(values, out=out)

@@ -124,7 +124,7 @@ class LeastSquares(Quadratic):
 
         def divide(coefficients: np.ndarray) -> np.ndarray:
             rotated = mix(vectors.T, coefficients)
-            rotated *= gains
+            rotated *= gains  # in place, so that single precision stays single
             return mix(vectors, rotated)
 
         return divide

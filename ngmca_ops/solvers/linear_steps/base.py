@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...losses.terms.misfit import Misfit
+from ...losses.terms.operator import OperatorLeastSquares
 from ..problem import Problem, Term, squared_gain
 from ..splits import LossSplit, Split, is_entrywise
 
@@ -102,6 +103,15 @@ class LinearStep(ABC):
         if self.on_signal(term):
             return 1 / squared_gain(term.transform)
         return squared_gain(self.dictionary) / squared_gain(term.operator)
+
+
+def has_uneven_operator(problem: Problem) -> bool:
+    """Whether the data term is an operator under weights that differ, or that may come to.
+
+    The curvature of a loss counts even while it is even: it is renewed, and a run must keep its kind of step.
+    """
+    model = problem.data.model
+    return isinstance(model, OperatorLeastSquares) and (isinstance(problem.data, Misfit) or model.even_weight is None)
 
 
 def _same(old: float | np.ndarray, new: float | np.ndarray) -> bool:

@@ -11,11 +11,11 @@ from ..._kernels.closed_form import ClosedForm
 from ..._kernels.closed_form import split as fused_split
 from ..._kernels.dense import entrywise
 from ...losses.terms.misfit import Misfit
-from ...losses.terms.operator import OperatorLeastSquares
 from ...operators import Operator
+from ...operators.optional import forward
 from ...priors import Prior
 from ..problem import Problem, Term, squared_gain
-from .base import LinearStep, Stepped
+from .base import LinearStep, Stepped, has_uneven_operator
 
 
 class _Frame(NamedTuple):
@@ -52,9 +52,7 @@ class FrameStep(LinearStep):
             if transform is not None and transform.gram_scale is None:
                 return f"the transform {transform!r} is not known to have W^T W = c I"
         model: Any = problem.data.model
-        # The curvature of a loss may be even now, but it is renewed, and a run must keep its kind of step.
-        is_uneven = isinstance(problem.data, Misfit) and isinstance(model, OperatorLeastSquares)
-        if not (model.is_identity or model.is_small if is_uneven else model.solvable):
+        if not (model.is_identity or model.is_small if has_uneven_operator(problem) else model.solvable):
             return "the operator of the data term is too large to factorise"
         return None if problem.terms else "it needs at least one non-smooth term"
 
@@ -92,11 +90,7 @@ class FrameStep(LinearStep):
         buffers = z.targets if isinstance(z, SplitVariables) else [np.empty_like(u_i) for u_i in u]
         primal = 0.0
         for frame, split, share, image, u_i in zip(self._frames, self.splits, self.shares, buffers, u, strict=True):
-            K, point = frame.K, signal if frame.on_signal else x
-            if K is None:
-                entrywise(np.positive, point, out=image)  # a copy, shared between threads
-            else:
-                K.apply(point, out=image)
+            forward(frame.K, signal if frame.on_signal else x, out=image)
             primal += share * _update_split(frame, image, u_i, float(split.rho))
         return Stepped(*self.solve(buffers, x), SplitVariables(buffers, u), primal)
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...losses.terms.base import typical
-from ...losses.terms.misfit import Misfit
 from ...losses.terms.operator import OperatorLeastSquares
 from ...operators import FiniteDifference, Operator
 from ...operators.complex_signals import on_complex_signals
@@ -16,6 +15,7 @@ from ...operators.fast_bases import COSINE, FAST_BASES, FastBasis
 from ...support.overrides import acts_as
 from ..problem import Problem
 from ..splits import Split
+from .base import has_uneven_operator
 from .division import Division, stiffness_of
 from .general import GeneralStep
 
@@ -29,7 +29,7 @@ class SpectralStep(GeneralStep):
 
     def __init__(self, problem: Problem, *settings: Any) -> None:
         self.basis: Any = shared_basis(problem)
-        self.holds_data = not _splits_the_loss(problem)
+        self.holds_data = not has_uneven_operator(problem)
         super().__init__(problem, *settings)
 
     @staticmethod
@@ -76,15 +76,10 @@ def _find_basis(problem: Problem) -> FastBasis | None:
     model: Any = problem.data.model
     operators = [term.operator for term in (*problem.terms, *problem.smooth_terms)]
     for basis in sorted(FAST_BASES, key=lambda basis: basis is not COSINE):  # where differences need no bound
-        fits = model.K.gram_spectrum(basis) is not None if _splits_the_loss(problem) else model.is_diagonal_in(basis)
+        fits = model.K.gram_spectrum(basis) is not None if has_uneven_operator(problem) else model.is_diagonal_in(basis)
         if fits and all(K is None or _spectrum_or_bound(K, basis) is not None for K in operators):
             return basis
     return None
-
-
-def _splits_the_loss(problem: Problem) -> bool:
-    model = problem.data.model
-    return isinstance(model, OperatorLeastSquares) and (isinstance(problem.data, Misfit) or model.even_weight is None)
 
 
 def _spectrum_or_bound(K: Operator, basis: Any) -> Any:
